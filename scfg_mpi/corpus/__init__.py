@@ -1,0 +1,1 @@
+"""Sentences as flat arrays, vocabulary, trees and brackets."""

@@ -1,0 +1,129 @@
+"""Labelled trees, kept flat so that no depth needs recursion."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from scfg_mpi.corpus.tokens import escape_parentheses
+
+ROOT = "TOP"
+CLOSE = ("", None)
+
+Event = tuple[str | None, str | None]
+"""A step through a tree: (label, None) opens a phrase, CLOSE ends one, (tag or None, word) is a leaf."""
+
+
+class Phrase(NamedTuple):
+    label: str
+    start: int
+    end: int
+    depth: int
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Words, the tag over each (None for a bare word), and the phrases above those, in preorder.
+
+    `str(tree)` is one line in Penn style.
+    """
+
+    words: tuple[str, ...]
+    tags: tuple[str | None, ...]
+    phrases: tuple[Phrase, ...]
+
+    @classmethod
+    def from_events(cls, events: Iterable[Event]) -> Tree:
+        """Build a tree. A phrase with nothing in it but one bare word becomes that word's tag."""
+        words: list[str] = []
+        tags: list[str | None] = []
+        phrases: list[Phrase] = []
+        stack: list[int] = []
+        for label, word in events:
+            if word is not None:
+                words.append(word)
+                tags.append(label)
+            elif label:
+                phrases.append(Phrase(label, len(words), 0, len(stack)))
+                stack.append(len(phrases) - 1)
+            else:
+                index = stack.pop()
+                name, start, _, depth = phrases[index]
+                if index == len(phrases) - 1 and start == len(words) - 1 and tags[-1] is None:
+                    tags[-1] = phrases.pop().label
+                else:
+                    phrases[index] = Phrase(name, start, len(words), depth)
+        return cls(tuple(words), tuple(tags), tuple(phrases))
+
+    def events(self) -> Iterator[Event]:
+        ends: list[int] = []
+        at = 0
+        for label, start, end, depth in (*self.phrases, Phrase("", len(self.words), 0, 0)):
+            while len(ends) > depth:
+                stop = ends.pop()
+                yield from zip(self.tags[at:stop], self.words[at:stop], strict=True)
+                at = stop
+                yield CLOSE
+            yield from zip(self.tags[at:start], self.words[at:start], strict=True)
+            at = start
+            if label:
+                ends.append(end)
+                yield label, None
+
+    def __str__(self) -> str:
+        return "".join(
+            f" {_leaf(label, word)}" if word is not None else f" ({_spelt(label)}" if label else ")"
+            for label, word in self.events()
+        )[1:]
+
+    def pretty(self) -> str:
+        """The tree over several lines, indented, with runs of leaves kept together."""
+        parts, depth, fresh = [], 0, False
+        for label, word in self.events():
+            indent = "\n" + "  " * min(depth, 60)
+            if word is not None:
+                parts.append((indent if fresh else " ") + _leaf(label, word))
+            elif label:
+                parts.append(f"{indent}({_spelt(label)}")
+                depth += 1
+            else:
+                parts.append(")")
+                depth -= 1
+            fresh = (label, word) == CLOSE
+        return "".join(parts)[1:]
+
+    def bracketed(self) -> str:
+        """The tree without labels, in the `brackets` format."""
+        opens, closes = [0] * len(self.words), [0] * len(self.words)
+        spans = {(start, end) for _, start, end, _ in self.phrases if end - start > 1}
+        for start, end in spans | ({(0, len(self.words))} if self.words else set()):
+            opens[start] += 1
+            closes[end - 1] += 1
+        return " ".join(
+            "( " * left + escape_parentheses(word) + " )" * right
+            for left, word, right in zip(opens, self.words, closes, strict=True)
+        )
+
+    def _repr_svg_(self) -> str:
+        from scfg_mpi.corpus.drawing import draw  # noqa: PLC0415 - only notebooks and reports draw
+
+        return draw(self.events())
+
+
+def _spelt(name: str) -> str:
+    return escape_parentheses(name).replace(" ", "\xa0")
+
+
+def _leaf(tag: str | None, word: str) -> str:
+    # A backslash straight before a parenthesis escapes it for NLTK.
+    word = _spelt(word) + " " * word.endswith("\\")
+    return word if tag is None else f"({_spelt(tag)} {word})"
+
+
+@cache
+def category(label: str) -> str:
+    """A label without function tags and indices: NP for NP-SBJ-1 and NP=2. -NONE- stays as it is."""
+    return re.split("[-=]", label)[0] or label

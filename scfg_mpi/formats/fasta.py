@@ -1,0 +1,98 @@
+"""FASTA sequences, each with an optional secondary structure in dot-bracket form."""
+
+from __future__ import annotations
+
+import re
+import string
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+import numpy as np
+
+from scfg_mpi import limits
+from scfg_mpi.corpus.batch import crossing
+from scfg_mpi.corpus.text import Sentence
+from scfg_mpi.errors import InputError, counted, quote, warn
+from scfg_mpi.formats.lines import Lines
+
+SEQUENCE = re.compile(r"[*.\-\s]*[A-Za-z][A-Za-z*.\-\s]*")
+STRUCTURE = re.compile(r"([-.,:_~()\[\]{}<>A-Za-z]+)(?:\s+[(\[{]?\s*[-+−]?\d[\d.,]*\s*[)\]}]?)?")
+PAIRS = ["()", "<>", "[]", "{}", *(letter + letter.lower() for letter in string.ascii_uppercase)]
+GAPS = "-."
+
+
+@dataclass
+class _Record:
+    line: int
+    sequence: list[str] = field(default_factory=list)
+    structure: list[str] = field(default_factory=list)
+
+    def awaits_structure(self) -> bool:
+        return bool(self.structure) and sum(map(len, self.structure)) < sum(map(len, self.sequence))
+
+
+def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
+    """Sequences in upper case. A base pair is a bracket from one base to the other."""
+    left_out: Counter[str] = Counter()
+    record = None
+    for number, raw in lines:
+        line = raw.strip()
+        if not line or line[0] in ";#":
+            continue
+        structure = STRUCTURE.fullmatch(line)
+        if line[0] == ">" and not (record and structure and not re.search(r"\w", line) and record.awaits_structure()):
+            if record:
+                yield _sentence(record, name, left_out)
+            record = _Record(number)
+        elif record is None:
+            raise InputError("a sequence before any header", "put a line such as >name first", f"{name}:{number}")
+        elif not record.structure and SEQUENCE.fullmatch(line):
+            record.sequence.append("".join(line.split()))
+        elif structure:
+            record.structure.append(structure[1])
+        else:
+            cause = f"expected a sequence or its dot-bracket line, not {quote(line)}"
+            raise InputError(cause, "begin each header with >", f"{name}:{number}")
+    if record:
+        yield _sentence(record, name, left_out)
+    if left_out:
+        warn(f"{name}: left out " + " and ".join(counted(count, what) for what, count in left_out.items()))
+
+
+def _sentence(record: _Record, name: str, left_out: Counter[str]) -> Sentence:
+    place = f"{name}:{record.line}"
+    sequence, structure = "".join(record.sequence).upper(), "".join(record.structure)
+    if structure and len(structure) != len(sequence):
+        cause = f"the structure has {len(structure)} positions and the sequence {len(sequence)}"
+        raise InputError(cause, "give one mark for each base", place)
+    bases = sequence.translate(dict.fromkeys(map(ord, GAPS)))
+    if len(bases) > limits.SENTENCE_TOKENS:  # as one word it costs nothing until it is refused or left out
+        return Sentence(record.line, [bases])
+    pairs: list[tuple[int, int]] = []
+    for marks in PAIRS:
+        found = _pairs(structure, marks, place)
+        if pairs and found:
+            knotted = [crossing(np.array(pair), np.array(pairs)).any() for pair in found]
+            left_out += Counter({"pseudoknot pair": sum(map(bool, knotted))})
+            found = [pair for pair, knot in zip(found, knotted, strict=True) if not knot]
+        pairs += found
+    if len(bases) < len(sequence):
+        left_out["alignment gap"] += len(sequence) - len(bases)
+        moved = [0, *accumulate(int(base not in GAPS) for base in sequence)]
+        pairs = [(moved[start], moved[end]) for start, end in pairs]
+    return Sentence(record.line, bases, None, pairs)
+
+
+def _pairs(structure: str, marks: str, place: str) -> list[tuple[int, int]]:
+    if structure.count(marks[0]) == structure.count(marks[1]):
+        starts, pairs = [], []
+        for found in re.finditer(f"[{re.escape(marks)}]", structure):
+            if found[0] == marks[0]:
+                starts.append(found.start())
+            elif starts:
+                pairs.append((starts.pop(), found.end()))
+        if not starts:
+            return pairs
+    raise InputError(f"unbalanced {marks} in the structure of this sequence", "give each base one partner", place)
