@@ -1,0 +1,1 @@
+"""Dynamic programs: arrays in, arrays out. Each native kernel has a short twin in `reference`."""

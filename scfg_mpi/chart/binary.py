@@ -1,0 +1,78 @@
+"""Rules with at most two children: the form in which kernels and equations take any grammar."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scfg_mpi.arrays import Bools, Floats, Ints, sum_by
+
+NONE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryRules:
+    """Rule r is `parent -> left right`, `parent -> left`, `parent -> terminal` or `parent ->`.
+
+    What a rule lacks is NONE. Symbol 0 is the start. A hidden symbol is no phrase of the
+    user's: it never shows in a tree, and it may cross a bracket.
+    """
+
+    hidden: Bools  # by symbol
+    vocabulary: int
+    parent: Ints
+    left: Ints
+    right: Ints
+    terminal: Ints
+    weight: Floats
+
+    @classmethod
+    def of_dense(cls, A: Floats, B: Floats) -> BinaryRules:
+        """Every rule, those of weight zero included, in the order of `A.ravel()` and then `B.ravel()`."""
+        (i, j, k), (emitter, word) = np.indices(A.shape, np.int32).reshape(3, -1), np.indices(B.shape, np.int32).reshape(2, -1)
+        columns = [(i, emitter), (j, np.full_like(word, NONE)), (k, np.full_like(word, NONE)), (np.full_like(i, NONE), word)]
+        parent, left, right, terminal = map(np.concatenate, columns)
+        return cls(np.zeros(len(B), bool), B.shape[1], parent, left, right, terminal, np.concatenate([A.ravel(), B.ravel()]))
+
+    @property
+    def size(self) -> int:
+        return len(self.hidden)
+
+    @property
+    def is_binary(self) -> Bools:
+        return self.right >= 0
+
+    @property
+    def is_unary(self) -> Bools:
+        return (self.left >= 0) & (self.right < 0)
+
+    @property
+    def is_lexical(self) -> Bools:
+        return self.terminal >= 0
+
+    @property
+    def is_empty(self) -> Bools:
+        return (self.left < 0) & (self.terminal < 0)
+
+    def take(self, rules: Ints | Bools) -> BinaryRules:
+        names = ("parent", "left", "right", "terminal", "weight")
+        return replace(self, **{name: getattr(self, name)[rules] for name in names})
+
+    def by_parent(self, values: Floats) -> Floats:
+        return sum_by(self.parent, values, self.size)
+
+    def children(self, values: Any, absent: float = 1) -> tuple[Any, Any]:
+        """A value for each symbol, looked up for each rule's left and right child."""
+        padded = np.append(values, np.array(absent, values.dtype))
+        return padded[self.left], padded[self.right]
+
+    def matrix(self, left: Floats | float, right: Floats | float) -> Any:
+        """The sparse [parent, child] matrix that sums these values of each rule's two children."""
+        from scipy.sparse import csr_array  # noqa: PLC0415
+
+        child = np.concatenate([self.left, self.right])
+        values = np.concatenate([np.broadcast_to(side, self.weight.shape) for side in (left, right)])
+        keep = (child >= 0) & (values > 0)
+        return csr_array((values[keep], (np.tile(self.parent, 2)[keep], child[keep])), (self.size, self.size))

@@ -1,0 +1,73 @@
+"""Sums over paths of any length, (I - M)^-1, for sparse matrices with no negative entry."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import gmres, spsolve
+
+from scfg_mpi.arrays import Floats, Ints
+
+DIRECT = 400  # the largest system that is solved as a dense one
+HUGE = 1e11  # a sum this large is taken to be infinite: rounding alone could have made it finite
+
+
+class DivergenceError(ArithmeticError):
+    """Paths round a cycle through these symbols sum to infinity."""
+
+    def __init__(self, symbols: Ints) -> None:
+        super().__init__(f"a cycle of probability one through symbols {symbols.tolist()}")
+        self.symbols = symbols
+
+
+def cycles(matrix: Any) -> list[Ints]:
+    """The sets of two or more symbols that all reach each other."""
+    _, component = connected_components(matrix, connection="strong")
+    return [np.flatnonzero(component == c) for c in np.flatnonzero(np.bincount(component) > 1)]
+
+
+def star(matrix: Any) -> Any:
+    """I + M + M^2 + ..., as a sparse matrix: cycles by inversion, the paths between them by squaring."""
+    matrix = sparse.coo_array(matrix)
+    group = np.arange(matrix.shape[0])
+    loops, blocks = matrix.diagonal(), []
+    for members in cycles(matrix):
+        group[members], loops[members] = members[0], 0
+        try:
+            inverse = np.linalg.inv(np.eye(len(members)) - matrix.tocsr()[members][:, members].toarray())
+        except np.linalg.LinAlgError:
+            raise DivergenceError(members) from None
+        if not 0.5 < inverse.diagonal().min() <= inverse.max() < HUGE:
+            raise DivergenceError(members)
+        blocks.append((np.maximum(inverse, 0).ravel(), np.repeat(members, len(members)), np.tile(members, len(members))))
+    if loops.max(initial=0) > 1 - 1 / HUGE:
+        raise DivergenceError(np.array([loops.argmax()]))
+    alone = np.flatnonzero(np.bincount(group, minlength=len(group))[group] == 1)
+    values, rows, columns = map(np.concatenate, zip((1 / (1 - loops[alone]), alone, alone), *blocks, strict=True))
+    total = sparse.csr_array((values, (rows, columns)), matrix.shape)
+    between = group[matrix.row] != group[matrix.col]
+    step = total @ sparse.csr_array((matrix.data[between], (matrix.row[between], matrix.col[between])), matrix.shape)
+    while step.nnz:
+        total, step = total + step @ total, step @ step
+    return total
+
+
+def solve(matrix: Any, right: Floats) -> Floats:
+    """x with x = M x + right. Holds NaN, or huge or negative numbers, where the sum has no limit."""
+    size = len(right)
+    if size <= DIRECT:
+        try:
+            return np.linalg.solve(np.eye(size) - matrix.toarray(), right)
+        except np.linalg.LinAlgError:
+            return np.full(size, np.nan)
+    system = sparse.eye_array(size, format="csr") - matrix
+    found, failed = gmres(system, right, rtol=1e-13, restart=80, maxiter=4)  # factors of a tangled grammar fill in
+    if not failed:
+        return found
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return spsolve(system.tocsc(), right)

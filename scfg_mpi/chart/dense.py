@@ -1,0 +1,122 @@
+"""The dense kernel: every rule over N nonterminals and P preterminals, as matrix products."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from scfg_mpi.arrays import Floats, Ints, offsets_of, sum_by
+from scfg_mpi.chart import native
+from scfg_mpi.chart.binary import BinaryRules
+from scfg_mpi.chart.kernel import Kernel, Piece, Tally, by_sentence, native_arrays, rescued
+from scfg_mpi.chart.reference.dense import inside_outside
+from scfg_mpi.chart.rules import RuleKernel
+
+
+class DenseKernel(Kernel):
+    """A is [N, S, S] and B is [S, V]. Counts come as `A.ravel()` and then `B.ravel()`."""
+
+    def __init__(self, A: Floats, B: Floats, precision: str = "double") -> None:
+        self.A, self.B, self.precision, self.name = A, B, precision, native.chosen()
+        self.split = len(A) < len(B) and self.name != native.REFERENCE
+        self.emitters = np.union1d(0, np.flatnonzero(B.any(axis=1))) if self.split else np.arange(len(B))
+        self.lexicon = np.ascontiguousarray((B[self.emitters] if self.split else B).T)
+        self.places, self.shapes = _blocks(len(A), len(B), tuple(self.emitters.tolist()) if self.split else None)
+        self.weights = A.ravel()[self.places] if self.split else A.ravel()
+        self._engines: dict[str, Any] = {}
+
+    def run(self, piece: Piece, counting: bool) -> Tally:
+        if self.name == native.REFERENCE:
+            return rescued(self._reference, self._by_rules, piece, counting)
+        if self.precision == "single":
+            return rescued(self._native("Single"), self._double, piece, counting)
+        return self._double(piece, counting)
+
+    def zeros(self) -> tuple[Floats, Floats]:
+        return np.zeros_like(self.weights), np.zeros_like(self.lexicon)
+
+    def counts(self, structural: Floats, lexical: Floats) -> Floats:
+        counts = np.zeros(self.A.size + self.B.size)
+        counts[: self.A.size] = sum_by(self.places, structural, self.A.size) if self.split else structural
+        counts[self.A.size :].reshape(self.B.shape)[self.emitters] = lexical.T
+        return counts
+
+    def prefixes(self, piece: Piece) -> tuple[Floats, Floats]:
+        """Native only. The log-probability of each raw sentence, and of the prefix that ends at each token."""
+        sentences, tokens = np.empty(len(piece.batch)), np.empty(len(piece.batch.tokens))
+        self._engine("Double").prefixes(native_arrays(piece.batch), self.lexicon[piece.types], sentences, self._steps, tokens)
+        return sentences, tokens
+
+    @cached_property
+    def _steps(self) -> Any:
+        (N, S, _), columns = self.A.shape, np.arange(len(self.A))
+        corners = np.linalg.inv(np.eye(S) - np.pad(self.A.sum(axis=2), ((0, S - N), (0, 0)))).clip(0)
+        columns = np.concatenate([columns, self.emitters]) if self.split else columns
+        corners = corners[:, columns]
+        return native.module(self.name).Prefixes(corners[0].copy(), np.ascontiguousarray(self.A[:, columns] @ corners))
+
+    def _engine(self, kind: str) -> Any:
+        if kind not in self._engines:
+            self._engines[kind] = getattr(native.module(self.name), kind)(self._as_blocks(self.weights))
+        return self._engines[kind]
+
+    def _as_blocks(self, flat: Floats) -> list[Floats]:
+        return [flat[start:end].reshape(shape) for start, end, shape in self.shapes]
+
+    def _native(self, kind: str) -> Callable[[Piece, bool], Tally]:
+        def run(piece: Piece, counting: bool) -> Tally:
+            lexicon, found = self.lexicon[piece.types], np.empty(len(piece.batch))
+            if not counting:
+                self._engine(kind).score(native_arrays(piece.batch), lexicon, found)
+                return Tally(found, found[:0], lexicon[:, :0])
+            gradient, emitted = np.zeros(self.weights.size), np.zeros(lexicon.shape)
+            self._engine(kind).count(native_arrays(piece.batch), lexicon, found, self._as_blocks(gradient), emitted)
+            with np.errstate(invalid="ignore"):
+                gradient *= self.weights
+            return Tally(found, gradient, emitted)
+
+        return run
+
+    def _double(self, piece: Piece, counting: bool) -> Tally:
+        return rescued(self._native("Double"), self._by_rules, piece, counting)
+
+    def _reference(self, piece: Piece, counting: bool) -> Tally:
+        return by_sentence(
+            lambda words, brackets: inside_outside(self.A, words, brackets, counting),
+            self.lexicon[piece.types],
+            piece.batch,
+            self.A.size,
+        )
+
+    def _by_rules(self, piece: Piece, counting: bool) -> Tally:
+        """The rule-list kernel tells a true zero from an underflow, and has a path in logs."""
+        kernel = RuleKernel(BinaryRules.of_dense(self.A, self.B[:, piece.types]))
+        tally = kernel.run(Piece(piece.batch, np.arange(len(piece.types), dtype=np.int32)), counting)
+        if not counting:
+            return tally
+        binary, lexical = np.split(kernel.counts(tally.structural, tally.lexical), [self.A.size])
+        structural = np.zeros_like(self.weights)
+        rules, first = np.unique(self.places, return_index=True)
+        structural[first] = binary[rules]
+        return Tally(tally.log_probabilities, structural, lexical.reshape(len(self.B), -1)[self.emitters].T)
+
+
+@lru_cache(maxsize=4)
+def _blocks(N: int, S: int, emitters: tuple[int, ...] | None) -> tuple[Ints, list[tuple[int, int, tuple[int, ...]]]]:
+    """The native kernel's blocks of A: the place in A of each of their entries, and their bounds and shapes."""
+    index = np.arange(N * S * S).reshape(N, S, S)
+    blocks = [index]
+    if emitters is not None:
+        words = list(emitters)
+        blocks = [
+            index[:, :N, :N],
+            index[:, words][:, :, words],
+            index[:, words, :N].transpose(1, 2, 0),  # [word, right child, parent]
+            index[:, :N, words].transpose(2, 1, 0),  # [word, left child, parent]
+        ]
+    ends = offsets_of([block.size for block in blocks]).tolist()
+    bounds = [(ends[b], ends[b + 1], block.shape) for b, block in enumerate(blocks)]
+    return np.concatenate([block.ravel() for block in blocks]), bounds

@@ -1,0 +1,183 @@
+// One register-blocked matrix product, and a transposition, on the compiler's vector types.
+#pragma once
+#include <array>
+#include <cstdlib>
+#include <memory>
+#include <utility>
+
+#include "common.hpp"
+
+#if defined(__AVX512F__)
+constexpr int kVectorBytes = 64, kAccumulators = 24, kTileVectors = 4;
+#elif defined(__AVX2__)
+constexpr int kVectorBytes = 32, kAccumulators = 12, kTileVectors = 3;
+#else
+constexpr int kVectorBytes = 16, kAccumulators = 12, kTileVectors = 3;
+#endif
+constexpr int kTileRows = 8;
+
+#define UNROLLED _Pragma("GCC unroll 16") for
+
+template <class Real>
+struct Simd {
+  static constexpr int kLanes = kVectorBytes / sizeof(Real);
+  typedef Real Vector __attribute__((vector_size(kVectorBytes)));
+  typedef Real Unaligned __attribute__((vector_size(kVectorBytes), aligned(sizeof(Real)), may_alias));
+  typedef std::conditional_t<sizeof(Real) == 8, int64_t, int32_t> Lane;
+  typedef Lane Mask __attribute__((vector_size(kVectorBytes)));
+
+  static Vector load(const Real* from) { return *reinterpret_cast<const Unaligned*>(from); }
+  static void store(Real* to, Vector value) { *reinterpret_cast<Unaligned*>(to) = value; }
+  static constexpr int padded(int n) { return (n + kLanes - 1) & -kLanes; }
+
+  // Rows of zeros, each a whole number of vectors, on a cache line's boundary.
+  class Matrix {
+   public:
+    ptrdiff_t stride = 0;
+    Matrix() = default;
+    Matrix(size_t rows, int columns) : stride(padded(columns)) {
+      if (stride * sizeof(Real) % 1024 == 0) stride += 64 / sizeof(Real);  // or all rows share their cache sets
+      memory_.reset(std::calloc((rows + 1) * stride * sizeof(Real) + 128, 1));
+      if (!memory_) throw std::bad_alloc();
+      data_ = reinterpret_cast<Real*>((reinterpret_cast<uintptr_t>(memory_.get()) + 63) & ~uintptr_t(63));
+    }
+    Real* operator[](size_t row) const { return data_ + row * stride; }
+
+   private:
+    std::unique_ptr<void, void (*)(void*)> memory_{nullptr, std::free};
+    Real* data_ = nullptr;
+  };
+
+  static void scale(Real* to, const Real* from, Real factor, int n) {
+    for (int i = 0; i < n; i += kLanes) store(to + i, load(from + i) * factor);
+  }
+
+  static void clear(Real* row, int n) {
+    for (int i = 0; i < n; i += kLanes) {
+      store(row + i, Vector{});
+      asm("");  // keeps the compiler from calling memset for so few bytes
+    }
+  }
+
+  // Takes from a and b the lanes that swap when blocks of Half lanes are transposed.
+  template <int Half, bool Upper, size_t... I>
+  static Vector exchange(Vector a, Vector b, std::index_sequence<I...>) {
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, ((I & Half ? kLanes + I - Half : I) + Upper * Half)...);
+#else
+    return __builtin_shuffle(a, b, Mask{Lane((I & Half ? kLanes + I - Half : I) + Upper * Half)...});
+#endif
+  }
+
+  template <int Half = kLanes / 2>
+  static Real greatest_lane(Vector v) {
+    const Vector other = exchange<Half, true>(v, v, std::make_index_sequence<kLanes>());
+    v = v > other ? v : other;
+    if constexpr (Half > 1) return greatest_lane<Half / 2>(v);
+    return v[0];
+  }
+
+  static Real greatest(const Real* row, int n) {
+    Vector most = load(row);
+    for (int i = kLanes; i < n; i += kLanes) most = most > load(row + i) ? most : load(row + i);
+    return greatest_lane(most);
+  }
+
+  template <int Half = 1>
+  static inline __attribute__((always_inline)) void transpose_block(Vector (&rows)[kLanes]) {
+    UNROLLED(int r = 0; r < kLanes; ++r) {
+      if (r & Half) continue;
+      const Vector a = rows[r], b = rows[r + Half];
+      rows[r] = exchange<Half, false>(a, b, std::make_index_sequence<kLanes>());
+      rows[r + Half] = exchange<Half, true>(a, b, std::make_index_sequence<kLanes>());
+    }
+    if constexpr (2 * Half < kLanes) transpose_block<2 * Half>(rows);
+  }
+
+  // Reads and writes whole blocks, so both sides need room for padded(n) rows.
+  static void transpose(const Real* from, ptrdiff_t from_stride, Real* to, ptrdiff_t to_stride, int n) {
+    for (int i = 0; i < n; i += kLanes)
+      for (int j = 0; j < n; j += kLanes) {
+        Vector rows[kLanes];
+        UNROLLED(int r = 0; r < kLanes; ++r) rows[r] = load(from + (i + r) * from_stride + j);
+        transpose_block(rows);
+        UNROLLED(int r = 0; r < kLanes; ++r) store(to + (j + r) * to_stride + i, rows[r]);
+      }
+  }
+
+  // For an n x n matrix with padded rows: gradient += x y^T, and sums += matrix y. Reads padded(n) rows.
+  static void outer_and_dot(int n, const Real* x, const Real* y, const Real* matrix, Real* gradient, int stride, Real* sums) {
+    for (int i = 0; i < n; i += kLanes) {
+      Vector rows[kLanes] = {};
+      for (int j = 0; j < n; j += kLanes) UNROLLED(int r = 0; r < kLanes; ++r) {
+        const ptrdiff_t at = (i + r) * stride + j;
+        rows[r] += load(matrix + at) * load(y + j);
+        store(gradient + at, load(gradient + at) + x[i + r] * load(y + j));
+      }
+      transpose_block(rows);
+      UNROLLED(int r = 1; r < kLanes; ++r) rows[0] += rows[r];
+      store(sums + i, load(sums + i) + rows[0]);
+    }
+  }
+
+  enum Mode { kSet = 0, kAdd = 1, kTransposed = 2, kStreamed = 4 };
+
+  template <int How, int Rows, int Vectors>
+  static void tile(int depth, const Real* a, ptrdiff_t a_stride, const Real* b, ptrdiff_t b_stride, Real* c,
+                   ptrdiff_t c_stride, ptrdiff_t ahead) {
+    Vector sum[Rows][Vectors];
+    UNROLLED(int r = 0; r < Rows; ++r) UNROLLED(int v = 0; v < Vectors; ++v) {
+      sum[r][v] = Vector{};
+      if (How & kStreamed) __builtin_prefetch(c + r * c_stride + v * kLanes, 1);
+    }
+    do {
+      Vector row[Vectors];
+      UNROLLED(int v = 0; v < Vectors; ++v) row[v] = load(b + v * kLanes);
+      if (How & kStreamed) __builtin_prefetch(b + ahead, 0, 2);
+      UNROLLED(int r = 0; r < Rows; ++r) {
+        const Real x = a[How & kTransposed ? r : r * a_stride];
+        UNROLLED(int v = 0; v < Vectors; ++v) sum[r][v] += x * row[v];
+      }
+      a += How & kTransposed ? a_stride : 1;
+      b += b_stride;
+    } while (--depth);
+    UNROLLED(int r = 0; r < Rows; ++r) {
+      UNROLLED(int v = 0; v < Vectors; ++v)
+      store(c + v * kLanes, How & kAdd ? load(c + v * kLanes) + sum[r][v] : sum[r][v]);
+      c += c_stride;
+    }
+  }
+
+  static constexpr int most_rows(int vectors) { return std::min(kTileRows, kAccumulators / vectors); }
+
+  template <int How, size_t... I>
+  static constexpr auto tiles(std::index_sequence<I...>) {
+    return std::array{&tile<How, std::min<int>(I % kTileRows + 1, most_rows(I / kTileRows + 1)), I / kTileRows + 1>...};
+  }
+
+  // The next cut of `left` things into parts of at most `most`, leaving no thin part at the end.
+  static int part(int left, int most) { return left <= most ? left : left < 2 * most ? (left + 1) / 2 : most; }
+
+  // c[rows x columns] = a[rows x depth] b[depth x columns], or +=, with `a` stored transposed if so marked.
+  // Columns are rounded up to whole vectors. The last go first, so that when c's rows are packed
+  // more tightly than that, what one row spills into the next is overwritten.
+  template <int How>
+  static inline __attribute__((always_inline)) void product(int rows, int columns, int depth, const Real* a,
+                                                            ptrdiff_t a_stride, const Real* b, ptrdiff_t b_stride,
+                                                            Real* c, ptrdiff_t c_stride) {
+    static constexpr auto kTiles = tiles<How>(std::make_index_sequence<kTileRows * kTileVectors>());
+    static constexpr int kMostRows[] = {0, most_rows(1), most_rows(2), most_rows(3), most_rows(4)};
+    for (int left = padded(columns) / kLanes; left > 0;) {
+      const int vectors = part(left, kTileVectors), column = (left -= vectors) * kLanes;
+      // Each tile of a streamed product fetches one cache line of the next panel of b.
+      for (int row = 0, line = 0; row < rows; line = std::min(line + 1, (vectors * kVectorBytes - 1) / 64)) {
+        const int height = part(rows - row, kMostRows[vectors]);
+        kTiles[(vectors - 1) * kTileRows + height - 1](
+            depth, a + (How & kTransposed ? row : row * a_stride), a_stride, b + column, b_stride,
+            c + row * c_stride + column, c_stride,
+            left ? -(line + 1) * 64 / int(sizeof(Real)) : depth * b_stride + padded(columns) - (line + 1) * 64 / int(sizeof(Real)));
+        row += height;
+      }
+    }
+  }
+};

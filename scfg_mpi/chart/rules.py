@@ -1,0 +1,64 @@
+"""The rule-list kernel, whose cost follows the rules and the live cells of the chart."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from scfg_mpi.arrays import Floats, Ints
+from scfg_mpi.chart import native
+from scfg_mpi.chart.binary import BinaryRules
+from scfg_mpi.chart.kernel import Kernel, Piece, Tally, native_arrays, rescued
+from scfg_mpi.chart.reference import rules as reference
+from scfg_mpi.chart.tables import index_rules
+from scfg_mpi.corpus.batch import Batch
+
+
+class RuleKernel(Kernel):
+    """For rules that are never empty. `priors` weigh the symbols against each other in a beam."""
+
+    def __init__(self, rules: BinaryRules, priors: Floats | None = None) -> None:
+        tables, self.order = index_rules(rules, priors)
+        self.rules = rules
+        self.engine: Any = (
+            reference.Rules(tables) if native.chosen() == native.REFERENCE else native.module("sparse").Rules(*tables)
+        )
+
+    def run(self, piece: Piece, counting: bool) -> Tally:
+        scaled, in_logs = (partial(self._tally, how) for how in (self.engine.count, self.engine.count_in_logs))
+        return rescued(scaled, in_logs, piece, counting, trust_zeros=True)
+
+    def zeros(self) -> tuple[Floats, Floats]:
+        return np.zeros(len(self.order)), np.zeros((self.rules.vocabulary, 0))
+
+    def counts(self, structural: Floats, lexical: Floats) -> Floats:
+        counts = np.zeros(len(self.rules.weight))
+        counts[self.order] = structural
+        return counts
+
+    def derivations(self, batch: Batch, beam: float = 0) -> list[Ints]:
+        """For each sentence the rules of its best derivation in preorder; none if it has no parse."""
+        return [self.order[places] for places in self.engine.derivations(native_arrays(batch), beam)]
+
+    def posteriors(self, batch: Batch, beam: float = 0) -> list[Floats]:
+        """For each sentence, rows of start, end, symbol and three expected counts of the symbol over that span.
+
+        They are: in all, at the top of the span's chain of unary rules, and at its foot.
+        """
+        return [rows.reshape(-1, 6) for rows in self.engine.posteriors(native_arrays(batch), beam)]
+
+    def columns(self) -> Callable[[int], Floats]:
+        """A function that takes a sentence's words in turn, and gives for each the spans that end with it.
+
+        They are rows of start, symbol and log inside probability.
+        """
+        chart = self.engine.columns()
+        return lambda word: chart.push(word).reshape(-1, 3)
+
+    def _tally(self, method: Any, piece: Piece, counting: bool) -> Tally:
+        tally = Tally(np.empty(len(piece.batch)), np.zeros(len(self.order) * counting), np.zeros((len(piece.types), 0)))
+        method(native_arrays(piece.whole()), tally.log_probabilities, tally.structural if counting else None)
+        return tally

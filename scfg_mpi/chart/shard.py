@@ -1,0 +1,72 @@
+"""One rank's sentences, cut once into pieces that its threads share out."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from scfg_mpi.arrays import Floats, Ints
+from scfg_mpi.chart.kernel import Kernel, Piece
+from scfg_mpi.corpus.batch import Batch
+
+PIECE_COST = 12_000  # in spans: a hundredth of a second with 15 symbols
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Shard:
+    """Pieces depend on the sentences alone and add up in one order, so the number of threads changes no bit."""
+
+    def __init__(self, batch: Batch, rows: Ints, costs: Floats) -> None:
+        """Takes the given rows of the batch. `costs` are those rows', in spans."""
+        self.order = np.argsort(-costs, kind="stable").astype(np.int32)
+        cuts = np.flatnonzero(np.diff((np.cumsum(costs[self.order]) - costs[self.order]) // PIECE_COST)) + 1
+        self.pieces = [Piece.of(batch.take(rows[part])) for part in np.split(self.order, cuts) if len(part)]
+
+    def run(
+        self, kernel: Kernel, counting: bool, threads: int, interrupted: Callable[[], bool] = bool
+    ) -> tuple[Floats, Floats] | None:
+        """Each sentence's log-probability, and the expected counts if `counting`; None if interrupted."""
+        structural, lexical = kernel.zeros() if counting else (np.zeros(0), np.zeros(0))
+        found = [np.zeros(0)]
+        for piece, tally in zip(self.pieces, in_order(lambda p: kernel.run(p, counting), self.pieces, threads), strict=False):
+            if interrupted():
+                return None
+            found.append(tally.log_probabilities)
+            if counting:
+                structural += tally.structural
+                lexical[piece.types] += tally.lexical
+        log_probabilities = np.empty(len(self.order))
+        log_probabilities[self.order] = np.concatenate(found)
+        return log_probabilities, kernel.counts(structural, lexical) if counting else structural
+
+
+def in_order(work: Callable[[T], R], items: list[T], threads: int) -> Iterator[R]:
+    """`map` on several threads, which never run far ahead of the consumer."""
+    if threads == 1 or len(items) < 2:
+        yield from map(work, items)
+        return
+    pool, ahead = ThreadPoolExecutor(threads), 4 * threads
+    try:
+        futures = {i: pool.submit(work, item) for i, item in enumerate(items[:ahead])}
+        for i in range(len(items)):
+            if i + ahead < len(items):
+                futures[i + ahead] = pool.submit(work, items[i + ahead])
+            yield futures.pop(i).result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def deal(costs: Floats, hands: int) -> Iterable[Ints]:
+    """Rows for each hand, of nearly equal cost: the dearest row left always goes to the lightest hand."""
+    if hands == 1:
+        return [np.arange(len(costs))]
+    loads = [(0.0, hand) for hand in range(hands)]
+    owners = np.empty(len(costs), np.int32)
+    for part in np.array_split(np.argsort(-costs, kind="stable"), len(costs) // 50_000 + 1):
+        owners[part] = [heapq.heapreplace(loads, (loads[0][0] + cost, loads[0][1]))[1] for cost in costs[part].tolist()]
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=hands))[:-1])
