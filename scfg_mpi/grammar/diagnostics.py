@@ -1,0 +1,112 @@
+"""Whether a grammar is a distribution over sentences, and what in it looks like a mistake."""
+
+from __future__ import annotations
+
+import difflib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scfg_mpi.arrays import Floats
+from scfg_mpi.chart.binary import BinaryRules
+from scfg_mpi.errors import InputError, quote, some
+from scfg_mpi.grammar.equations import conditioned, expected_uses, productive, reachable, total_probabilities
+from scfg_mpi.grammar.rules import RuleGrammar
+
+SLACK = 1e-6  # a grammar on the edge of consistency has its total only to about the root of the rounding error
+
+
+class Mass(NamedTuple):
+    total: float  # the probability of all sentences together
+    uses: Floats | None  # of each symbol in a sentence, given that it ends; None if infinite
+    expected_length: float
+
+    @property
+    def consistent(self) -> bool:
+        return self.total > 1 - SLACK
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    consistent: bool
+    total_probability: float
+    expected_length: float  # infinite for an inconsistent grammar, and on the edge of consistency
+    unreachable: tuple[str, ...]
+    unproductive: tuple[str, ...]
+    suspects: tuple[tuple[str, str], ...]  # (a name that looks mistyped, the symbol that it is close to)
+
+
+def measure(rules: BinaryRules) -> Mass:
+    uses, total = expected_uses(rules), 1.0
+    if uses is None or (uses @ abs(1 - rules.by_parent(rules.weight))) > 1e-9:
+        totals = total_probabilities(rules)
+        total = float(totals[0])
+        uses = expected_uses(conditioned(rules, totals)) if total <= 1 - SLACK else uses
+    if uses is None or total <= 1 - SLACK:
+        return Mass(1.0 if total > 1 - SLACK else total, uses, np.inf)
+    return Mass(total, uses, float(uses @ rules.by_parent(rules.weight * rules.is_lexical)))
+
+
+def require_distribution(rules: BinaryRules, what: str, finite: bool = True) -> Mass:
+    """Refuse a grammar for which `what` does not exist."""
+    mass = measure(rules)
+    remedy = "give recursive rules less weight, or train it with `scfg train --grammar`"
+    if not mass.consistent:
+        raise InputError(f"the grammar is inconsistent: its sentences have total probability {mass.total:.6g}, so it has no {what}", remedy)
+    if finite and mass.expected_length == np.inf:
+        raise InputError(f"the grammar's expected sentence length is infinite, so it has no {what}", remedy)
+    return mass
+
+
+def diagnose(grammar: RuleGrammar) -> Diagnostics:
+    rules, symbols = grammar._binary(), grammar.symbols
+    mass = measure(rules)
+    unreachable, unproductive = (
+        tuple(symbols[i] for i in np.flatnonzero(~fine[: len(symbols)])) for fine in (reachable(rules), productive(rules))
+    )
+    suspects = _suspects(grammar, unreachable + unproductive)
+    return Diagnostics(mass.consistent, mass.total, mass.expected_length, unreachable, unproductive, suspects)
+
+
+def check_derives(grammar: RuleGrammar) -> None:
+    """Refuse a grammar with a cycle of unary rules that nothing leaves, or that derives nothing."""
+    rules = grammar._binary()
+    alive = productive(rules)
+    trapped = ~alive & (rules.by_parent(rules.weight * rules.is_unary) > 1 - 1e-12)
+    unary = rules.take(rules.is_unary & (rules.weight > 0))
+    while trapped.any():  # peel away the symbols that lead out of a cycle, or only into one
+        entered = np.zeros_like(trapped)
+        entered[unary.left[trapped[unary.parent]]] = True
+        kept = trapped & entered & (unary.by_parent(unary.weight * ~trapped[unary.left]) == 0)
+        if (kept == trapped).all():
+            names = [grammar.symbols[i] for i in np.flatnonzero(trapped)]
+            raise InputError(f"the unary rules of {some(names, len(names))} form a cycle of probability one", "add a rule that leaves it")
+        trapped = kept
+    if not alive[0] or not grammar.terminals:
+        cause = f"the grammar derives nothing: no derivation from {quote(grammar.symbols[0])} ends in words"
+        raise InputError(cause, "add the missing rules, or choose another --start")
+
+
+def _suspects(grammar: RuleGrammar, useless: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
+    """Useless symbols, and terminals that look like symbols, whose names are close to a working symbol's."""
+    working = sorted(set(grammar.symbols) - set(useless))
+    if len(grammar.terminals) > 5000 or grammar.labels:
+        return ()
+    shapes = grammar._shapes
+    uses = np.bincount(-1 - shapes.children[shapes.children < 0], minlength=len(grammar.terminals))
+    beside_others = np.repeat(np.diff(shapes.offsets) > 1, np.diff(shapes.offsets)) & (shapes.children < 0)
+    inside_rules = set((-1 - shapes.children[beside_others]).tolist())
+    odd = [
+        word
+        for m, word in enumerate(grammar.terminals)
+        if uses[m] <= 2 and len(word) > 1 and word not in grammar.symbols and (m in inside_rules or word.isupper())
+    ]
+    found = []
+    for name in [*useless, *odd][:200]:
+        folded = {s.lower(): s for s in (*working, *useless) if s != name and (s in working or name not in useless)}
+        exact = folded.get(name.lower()) or next((s for k, s in folded.items() if sorted(k) == sorted(name.lower())), None)
+        close = difflib.get_close_matches(name.lower(), folded, 1, 0.74)
+        if match := exact or (close and folded[close[0]]):
+            found.append((name, match))
+    return tuple(found)

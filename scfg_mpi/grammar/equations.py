@@ -1,0 +1,88 @@
+"""The equations that a grammar sets for its own symbols: what they reach, derive and weigh."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from scfg_mpi.arrays import Bools, Floats, ratio
+from scfg_mpi.chart.binary import BinaryRules
+
+
+def productive(rules: BinaryRules) -> Bools:
+    """The symbols that derive some string, perhaps the empty one."""
+    return shortest_yields(rules) < np.inf
+
+
+def shortest_yields(rules: BinaryRules) -> Floats:
+    """The length of the shortest string that each symbol derives."""
+    rules = rules.take(rules.weight > 0)
+    lengths = np.full(rules.size, np.inf)
+    while len(rules.weight):
+        offers = rules.is_lexical + sum(rules.children(lengths, 0))
+        if not (offers < lengths[rules.parent]).any():
+            break
+        np.minimum.at(lengths, rules.parent, offers)
+        rules = rules.take(rules.left >= 0)
+    return lengths
+
+
+def useful(rules: BinaryRules) -> Bools:
+    """The rules that some derivation of a string uses."""
+    left, right = rules.children(productive(rules))
+    live = (rules.weight > 0) & left & right
+    return live & reachable(rules.take(live))[rules.parent]
+
+
+def reachable(rules: BinaryRules) -> Bools:
+    """The symbols that the start symbol leads to."""
+    rules = rules.take((rules.weight > 0) & (rules.left >= 0))
+    reached = np.zeros(rules.size + 1, bool)  # the last place takes the children that are absent
+    reached[0] = True
+    while (fired := reached[rules.parent]).any():
+        reached[rules.left[fired]] = reached[rules.right[fired]] = True
+        rules = rules.take(~fired)
+    return reached[:-1]
+
+
+def total_probabilities(rules: BinaryRules) -> Floats:
+    """For each symbol the probability that its derivation ends: the least x with x = F(x), by Newton's method.
+
+    Convergence is quadratic, except on the very edge of consistency, where each step gains one bit.
+    """
+    from scfg_mpi.chart.closure import solve  # noqa: PLC0415 - SciPy is slow to import
+
+    left, right = rules.children(productive(rules))
+    rules = rules.take(left & right & (rules.weight > 0))
+    leaves = rules.by_parent(rules.weight * (rules.left < 0))
+    rules, totals = rules.take(rules.left >= 0), np.zeros(rules.size)
+    for _ in range(200):
+        left, right = rules.children(totals)
+        residual = leaves + rules.by_parent(rules.weight * left * right) - totals
+        if (residual <= 4e-16 * totals).all():
+            break
+        step = solve(rules.matrix(rules.weight * right, rules.weight * left), residual)
+        better = np.clip(totals + np.maximum(step if np.isfinite(step).all() else residual, residual), totals, 1)
+        if (better - totals <= 1e-15 * totals).all():
+            return better
+        totals = better
+    else:
+        raise ArithmeticError("the total probabilities of the grammar's symbols did not converge")
+    return totals
+
+
+def conditioned(rules: BinaryRules, totals: Floats) -> BinaryRules:
+    """The same derivations, each divided by its symbol's total: every parent's weights then sum to one."""
+    left, right = rules.children(totals)
+    return replace(rules, weight=ratio(rules.weight * left * right, totals[rules.parent]))
+
+
+def expected_uses(rules: BinaryRules) -> Floats | None:
+    """How often a sentence uses each symbol, on average; None if that is infinite."""
+    from scfg_mpi.chart.closure import HUGE, solve  # noqa: PLC0415
+
+    reached = reachable(rules)
+    weights = rules.weight * reached[rules.parent]
+    uses = solve(rules.matrix(weights, weights).T, np.eye(1, rules.size)[0])
+    return uses.clip(0) * reached if -1e-9 < uses.min() <= uses.max() < HUGE else None
