@@ -31,10 +31,20 @@ class BinaryRules:
     @classmethod
     def of_dense(cls, A: Floats, B: Floats) -> BinaryRules:
         """Every rule, those of weight zero included, in the order of `A.ravel()` and then `B.ravel()`."""
-        (i, j, k), (emitter, word) = np.indices(A.shape, np.int32).reshape(3, -1), np.indices(B.shape, np.int32).reshape(2, -1)
-        columns = [(i, emitter), (j, np.full_like(word, NONE)), (k, np.full_like(word, NONE)), (np.full_like(i, NONE), word)]
+        (i, j, k), (emitter, word) = (
+            np.indices(A.shape, np.int32).reshape(3, -1),
+            np.indices(B.shape, np.int32).reshape(2, -1),
+        )
+        columns = [
+            (i, emitter),
+            (j, np.full_like(word, NONE)),
+            (k, np.full_like(word, NONE)),
+            (np.full_like(i, NONE), word),
+        ]
         parent, left, right, terminal = map(np.concatenate, columns)
-        return cls(np.zeros(len(B), bool), B.shape[1], parent, left, right, terminal, np.concatenate([A.ravel(), B.ravel()]))
+        return cls(
+            np.zeros(len(B), bool), B.shape[1], parent, left, right, terminal, np.concatenate([A.ravel(), B.ravel()])
+        )
 
     @property
     def size(self) -> int:
@@ -70,7 +80,7 @@ class BinaryRules:
 
     def matrix(self, left: Floats | float, right: Floats | float) -> Any:
         """The sparse [parent, child] matrix that sums these values of each rule's two children."""
-        from scipy.sparse import csr_array  # noqa: PLC0415
+        from scipy.sparse import csr_array
 
         child = np.concatenate([self.left, self.right])
         values = np.concatenate([np.broadcast_to(side, self.weight.shape) for side in (left, right)])

@@ -43,7 +43,9 @@ def star(matrix: Any) -> Any:
             raise DivergenceError(members) from None
         if not 0.5 < inverse.diagonal().min() <= inverse.max() < HUGE:
             raise DivergenceError(members)
-        blocks.append((np.maximum(inverse, 0).ravel(), np.repeat(members, len(members)), np.tile(members, len(members))))
+        blocks.append(
+            (np.maximum(inverse, 0).ravel(), np.repeat(members, len(members)), np.tile(members, len(members)))
+        )
     if loops.max(initial=0) > 1 - 1 / HUGE:
         raise DivergenceError(np.array([loops.argmax()]))
     alone = np.flatnonzero(np.bincount(group, minlength=len(group))[group] == 1)

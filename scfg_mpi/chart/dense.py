@@ -47,7 +47,9 @@ class DenseKernel(Kernel):
     def prefixes(self, piece: Piece) -> tuple[Floats, Floats]:
         """Native only. The log-probability of each raw sentence, and of the prefix that ends at each token."""
         sentences, tokens = np.empty(len(piece.batch)), np.empty(len(piece.batch.tokens))
-        self._engine("Double").prefixes(native_arrays(piece.batch), self.lexicon[piece.types], sentences, self._steps, tokens)
+        self._engine("Double").prefixes(
+            native_arrays(piece.batch), self.lexicon[piece.types], sentences, self._steps, tokens
+        )
         return sentences, tokens
 
     @cached_property

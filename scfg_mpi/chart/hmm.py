@@ -18,7 +18,9 @@ class HmmKernel(Kernel):
         self.is_native = native.chosen() != native.REFERENCE
 
     def run(self, piece: Piece, counting: bool) -> Tally:
-        return rescued(self._native, self._in_logs, piece, counting) if self.is_native else self._in_logs(piece, counting)
+        return (
+            rescued(self._native, self._in_logs, piece, counting) if self.is_native else self._in_logs(piece, counting)
+        )
 
     def zeros(self) -> tuple[Floats, Floats]:
         return np.zeros(self.chain.size), np.zeros_like(self.lexicon)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -21,11 +22,13 @@ R = TypeVar("R")
 class Shard:
     """Pieces depend on the sentences alone and add up in one order, so the number of threads changes no bit."""
 
-    def __init__(self, batch: Batch, rows: Ints, costs: Floats) -> None:
-        """Takes the given rows of the batch. `costs` are those rows', in spans."""
+    def __init__(self, batch: Batch, rows: Ints, weights: Floats, costs: Floats) -> None:
+        """Takes the given rows of the batch, which have these weights, and these costs in spans."""
+        self.weights, self.lengths = weights, (batch.offsets[rows + 1] - batch.offsets[rows]).astype(np.int32)
         self.order = np.argsort(-costs, kind="stable").astype(np.int32)
         cuts = np.flatnonzero(np.diff((np.cumsum(costs[self.order]) - costs[self.order]) // PIECE_COST)) + 1
-        self.pieces = [Piece.of(batch.take(rows[part])) for part in np.split(self.order, cuts) if len(part)]
+        parts = [part for part in np.split(self.order, cuts) if len(part)]
+        self.pieces = [Piece.of(replace(batch.take(rows[part]), weights=weights[part])) for part in parts]
 
     def run(
         self, kernel: Kernel, counting: bool, threads: int, interrupted: Callable[[], bool] = bool
@@ -33,7 +36,9 @@ class Shard:
         """Each sentence's log-probability, and the expected counts if `counting`; None if interrupted."""
         structural, lexical = kernel.zeros() if counting else (np.zeros(0), np.zeros(0))
         found = [np.zeros(0)]
-        for piece, tally in zip(self.pieces, in_order(lambda p: kernel.run(p, counting), self.pieces, threads), strict=False):
+        for piece, tally in zip(
+            self.pieces, in_order(lambda p: kernel.run(p, counting), self.pieces, threads), strict=False
+        ):
             if interrupted():
                 return None
             found.append(tally.log_probabilities)

@@ -33,7 +33,9 @@ class Tables(NamedTuple):
 def index_rules(rules: BinaryRules, priors: Floats | None = None) -> tuple[Tables, Ints]:
     """The tables of rules that are never empty, and the rule at each of their places: binary, unary, lexical."""
     size, live = rules.size, rules.weight > 0
-    binary, unary, lexical = (np.flatnonzero(kind & live) for kind in (rules.is_binary, rules.is_unary, rules.is_lexical))
+    binary, unary, lexical = (
+        np.flatnonzero(kind & live) for kind in (rules.is_binary, rules.is_unary, rules.is_lexical)
+    )
     unary = unary[np.argsort(rules.left[unary], kind="stable")]
     lexical = lexical[np.argsort(rules.terminal[lexical], kind="stable")]
     closure = _closure(rules.take(unary))
@@ -67,7 +69,7 @@ def index_rules(rules: BinaryRules, priors: Floats | None = None) -> tuple[Table
 def _closure(unary: BinaryRules) -> Table:
     if not len(unary.weight):
         return Table(np.arange(unary.size + 1), np.arange(unary.size, dtype=np.int32), np.ones(unary.size))
-    from scfg_mpi.chart.closure import star  # noqa: PLC0415 - SciPy is slow to import
+    from scfg_mpi.chart.closure import star  # SciPy is slow to import
 
     closure = star(unary.matrix(unary.weight, 0)).T.tocsr()
     return Table(closure.indptr.astype(np.int64), closure.indices.astype(np.int32), closure.data)

@@ -152,9 +152,9 @@ class Corpus:
             digest.update(np.ascontiguousarray(values).ravel().data)
         return digest.hexdigest()
 
-    def leaves(self, sentence: int) -> list[Leaf]:
-        """What a tree of this sentence has at its foot."""
-        text, row = self.text, self.rows[sentence]
+    def leaves(self, row: int) -> list[Leaf]:
+        """What a tree of this sentence of the text has at its foot."""
+        text = self.text
         span = slice(text.words.offsets[row], text.words.offsets[row + 1])
         words = text.words.tokens[span].tolist()
         tags = words if text.tags is None else text.tags[span].tolist()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 from typing import NamedTuple
 
 from scfg_mpi.corpus.tokens import escape_parentheses
@@ -73,6 +74,19 @@ class Tree:
                 ends.append(end)
                 yield label, None
 
+    def without(self, gone: Sequence[bool]) -> Tree:
+        """Without the words so marked, and the phrases that held no others."""
+        if not any(gone):
+            return self
+        moved = [0, *accumulate(int(not dropped) for dropped in gone)]
+        kept = [i for i, dropped in enumerate(gone) if not dropped]
+        phrases = (Phrase(label, moved[start], moved[end], depth) for label, start, end, depth in self.phrases)
+        return Tree(
+            tuple(self.words[i] for i in kept),
+            tuple(self.tags[i] for i in kept),
+            tuple(phrase for phrase in phrases if phrase.start < phrase.end),
+        )
+
     def __str__(self) -> str:
         return "".join(
             f" {_leaf(label, word)}" if word is not None else f" ({_spelt(label)}" if label else ")"
@@ -108,7 +122,7 @@ class Tree:
         )
 
     def _repr_svg_(self) -> str:
-        from scfg_mpi.corpus.drawing import draw  # noqa: PLC0415 - only notebooks and reports draw
+        from scfg_mpi.corpus.drawing import draw  # only notebooks and reports draw
 
         return draw(self.events())
 

@@ -36,7 +36,8 @@ def detect_format(sample: Sequence[str], extension: str, name: str) -> str:
 def _is_fasta(lines: Sequence[str]) -> bool:
     body = [line for line in lines if line[0] != ">"]
     return bool(body and SEQUENCE.fullmatch(body[0])) and all(
-        len(word) == 10 for word in body[0].split()[:-1]  # blocks of ten are the one spacing in use
+        len(word) == 10
+        for word in body[0].split()[:-1]  # blocks of ten are the one spacing in use
     )
 
 

@@ -18,7 +18,7 @@ HEADER_ROWS = 5
 
 def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, str]], dict[int, float]]:
     """The lines without their counts, and the count of each by line number."""
-    rows = [(number, line) for number, line in lines if line.strip(" \t,;\"\xa0")]
+    rows = [(number, line) for number, line in lines if line.strip(' \t,;"\xa0')]
     if rows and re.fullmatch(r"sep=.", rows[0][1]):
         rows = rows[1:]
     delimiter = _delimiter([line for _, line in rows[:200]], side)

@@ -127,7 +127,9 @@ class _Outside:
         line = line.strip()
         if self.in_block or line.startswith(("/*", "/~*")):
             self.in_block = not line.endswith(("*/", "*~/"))
-        elif line.startswith(("(", ")")) or (self.seen_tree and re.search(r"\(.*\(|\)\)", line) and not COMMENT.match(line)):
+        elif line.startswith(("(", ")")) or (
+            self.seen_tree and re.search(r"\(.*\(|\)\)", line) and not COMMENT.match(line)
+        ):
             self.seen_tree = True
             return False
         elif line and not COMMENT.match(line):
@@ -140,7 +142,9 @@ class _Outside:
         if self.in_block:
             raise InputError("a comment that begins with /* never ends", "close it with */", self.name)
         if self.headers:
-            warn(f"{self.name}:{self.headers[0]}: left out {counted(len(self.headers), 'line')} of text outside any tree")
+            warn(
+                f"{self.name}:{self.headers[0]}: left out {counted(len(self.headers), 'line')} of text outside any tree"
+            )
 
 
 def tree_sentences(lines: Lines, name: str) -> Iterator[Sentence]:

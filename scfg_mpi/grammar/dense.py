@@ -88,7 +88,9 @@ def symbol_names(names: list[str | None], nonterminals: int, taken: Collection[s
         return (name for number in count(1) if (name := f"{letter}{number}") not in used)
 
     inner, outer = unused("X"), unused("P")
-    return tuple(name or ("S" if i == 0 else next(inner if i < nonterminals else outer)) for i, name in enumerate(names))
+    return tuple(
+        name or ("S" if i == 0 else next(inner if i < nonterminals else outer)) for i, name in enumerate(names)
+    )
 
 
 def emits(nonterminals: int, preterminals: int) -> Floats:

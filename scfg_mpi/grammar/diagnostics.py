@@ -53,7 +53,10 @@ def require_distribution(rules: BinaryRules, what: str, finite: bool = True) -> 
     mass = measure(rules)
     remedy = "give recursive rules less weight, or train it with `scfg train --grammar`"
     if not mass.consistent:
-        raise InputError(f"the grammar is inconsistent: its sentences have total probability {mass.total:.6g}, so it has no {what}", remedy)
+        raise InputError(
+            f"the grammar is inconsistent: its sentences have total probability {mass.total:.6g}, so it has no {what}",
+            remedy,
+        )
     if finite and mass.expected_length == np.inf:
         raise InputError(f"the grammar's expected sentence length is infinite, so it has no {what}", remedy)
     return mass
@@ -63,7 +66,8 @@ def diagnose(grammar: RuleGrammar) -> Diagnostics:
     rules, symbols = grammar._binary(), grammar.symbols
     mass = measure(rules)
     unreachable, unproductive = (
-        tuple(symbols[i] for i in np.flatnonzero(~fine[: len(symbols)])) for fine in (reachable(rules), productive(rules))
+        tuple(symbols[i] for i in np.flatnonzero(~fine[: len(symbols)]))
+        for fine in (reachable(rules), productive(rules))
     )
     suspects = _suspects(grammar, unreachable + unproductive)
     return Diagnostics(mass.consistent, mass.total, mass.expected_length, unreachable, unproductive, suspects)
@@ -81,7 +85,10 @@ def check_derives(grammar: RuleGrammar) -> None:
         kept = trapped & entered & (unary.by_parent(unary.weight * ~trapped[unary.left]) == 0)
         if (kept == trapped).all():
             names = [grammar.symbols[i] for i in np.flatnonzero(trapped)]
-            raise InputError(f"the unary rules of {some(names, len(names))} form a cycle of probability one", "add a rule that leaves it")
+            raise InputError(
+                f"the unary rules of {some(names, len(names))} form a cycle of probability one",
+                "add a rule that leaves it",
+            )
         trapped = kept
     if not alive[0] or not grammar.terminals:
         cause = f"the grammar derives nothing: no derivation from {quote(grammar.symbols[0])} ends in words"
@@ -105,7 +112,9 @@ def _suspects(grammar: RuleGrammar, useless: tuple[str, ...]) -> tuple[tuple[str
     found = []
     for name in [*useless, *odd][:200]:
         folded = {s.lower(): s for s in (*working, *useless) if s != name and (s in working or name not in useless)}
-        exact = folded.get(name.lower()) or next((s for k, s in folded.items() if sorted(k) == sorted(name.lower())), None)
+        exact = folded.get(name.lower()) or next(
+            (s for k, s in folded.items() if sorted(k) == sorted(name.lower())), None
+        )
         close = difflib.get_close_matches(name.lower(), folded, 1, 0.74)
         if match := exact or (close and folded[close[0]]):
             found.append((name, match))

@@ -49,13 +49,15 @@ class NonEmpty:
         vanished = sum_by(self.gone[self.side > 0], counts[self.side > 0], original.size)
         if not vanished.any():
             return total
-        from scfg_mpi.chart.closure import HUGE, solve  # noqa: PLC0415 - SciPy is slow to import
+        from scfg_mpi.chart.closure import HUGE, solve  # SciPy is slow to import
 
         left, right = original.children(self.empty)
         given_empty = ratio(self.wordless.weight * left * right, self.empty[original.parent])
         uses = solve(original.matrix(given_empty, given_empty).T, vanished)
         if not -1e-6 < uses.min() / vanished.sum() <= uses.max() / vanished.sum() < HUGE**0.5:
-            raise InputError("the grammar's empty derivations have no finite expected size", "give its empty rules more weight")
+            raise InputError(
+                "the grammar's empty derivations have no finite expected size", "give its empty rules more weight"
+            )
         return total + uses.clip(0)[original.parent] * given_empty
 
     def _best_empty(self) -> Floats:

@@ -51,7 +51,7 @@ def total_probabilities(rules: BinaryRules) -> Floats:
 
     Convergence is quadratic, except on the very edge of consistency, where each step gains one bit.
     """
-    from scfg_mpi.chart.closure import solve  # noqa: PLC0415 - SciPy is slow to import
+    from scfg_mpi.chart.closure import solve  # SciPy is slow to import
 
     left, right = rules.children(productive(rules))
     rules = rules.take(left & right & (rules.weight > 0))
@@ -80,7 +80,7 @@ def conditioned(rules: BinaryRules, totals: Floats) -> BinaryRules:
 
 def expected_uses(rules: BinaryRules) -> Floats | None:
     """How often a sentence uses each symbol, on average; None if that is infinite."""
-    from scfg_mpi.chart.closure import HUGE, solve  # noqa: PLC0415
+    from scfg_mpi.chart.closure import HUGE, solve
 
     reached = reachable(rules)
     weights = rules.weight * reached[rules.parent]

@@ -22,7 +22,11 @@ NAMES = ("symbols", "terminals", "labels")
 
 def pack(model: Model) -> tuple[dict[str, Any], Arrays]:
     """A description that JSON can hold, and arrays. Names are arrays of UTF-8 bytes."""
-    names = {key: np.array([name.encode() for name in getattr(model, key)], "S") for key in NAMES if getattr(model, key, None)}
+    names = {
+        key: np.array([name.encode() for name in getattr(model, key)], "S")
+        for key in NAMES
+        if getattr(model, key, None)
+    }
     return {"family": model.family, "tokenization": asdict(model.tokenization)}, {**model._arrays(), **names}
 
 
@@ -31,4 +35,6 @@ def unpack(description: dict[str, Any], arrays: Arrays) -> Model:
     if family not in FAMILIES:
         raise InputError(f"the model is of an unknown family, {family!r}", "upgrade scfg-mpi")
     names = {key: tuple(name.decode() for name in arrays[key].tolist()) for key in NAMES if key in arrays}
-    return FAMILIES[family]._from_arrays(arrays, tokenization=Tokenization(**description.get("tokenization", {})), **names)
+    return FAMILIES[family]._from_arrays(
+        arrays, tokenization=Tokenization(**description.get("tokenization", {})), **names
+    )

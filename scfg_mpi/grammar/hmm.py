@@ -48,7 +48,9 @@ class Hmm(Model):
         """S -> X_i, X_i -> Y_i X_j | Y_i, Y_i -> terminal: rules (a) to (d) of Lari and Young (1990)."""
         rest, states = [f"{state}+" for state in self.symbols], self.symbols
         root = "S" if "S" not in states else "S" * (max(map(len, rest)) + 1)
-        rules: list[tuple[str, tuple[str, ...], float]] = [(root, (x,), p) for x, p in zip(rest, self.start, strict=True)]
+        rules: list[tuple[str, tuple[str, ...], float]] = [
+            (root, (x,), p) for x, p in zip(rest, self.start, strict=True)
+        ]
         for x, y, moves, end, words in zip(rest, states, self.transition, self.end, self.emission, strict=True):
             rules += [(x, (y, following), p) for following, p in zip(rest, moves, strict=True)]
             rules.append((x, (y,), end))

@@ -53,6 +53,10 @@ class IdlpGrammar(RuleGrammar):
         counts[pairs] = _shared(sets, counts[pairs]) * shares
         return super().reestimated(counts)
 
+    def untied(self) -> RuleGrammar:
+        """The same rules as a plain grammar, whose orders training may then change for each parent alone."""
+        return RuleGrammar(**vars(self))
+
     def dominance(self) -> list[Rule]:
         """P(children | parent) for each unordered set of symbols, by parent, the likeliest first."""
         indices, probabilities = self._dominance()
@@ -62,7 +66,9 @@ class IdlpGrammar(RuleGrammar):
     def precedence(self) -> dict[tuple[str, str], float]:
         """P(B before C) for each two different children that some parent has together."""
         (first, last), (indices, probabilities) = self._shapes.ends(), self._precedence()
-        return {(self._name(first[r]), self._name(last[r])): float(p) for r, p in zip(indices, probabilities, strict=True)}
+        return {
+            (self._name(first[r]), self._name(last[r])): float(p) for r, p in zip(indices, probabilities, strict=True)
+        }
 
     def _groups(self) -> tuple[Ints, Ints, Ints, Ints]:
         """The rules with two children; and for each the number of its dominance rule, ordered pair and unordered pair."""
@@ -70,7 +76,12 @@ class IdlpGrammar(RuleGrammar):
         first, last = (side[pairs].astype(np.int64) + len(self.terminals) for side in self._shapes.ends())
         base = len(self.terminals) + len(self.symbols)
         unordered = _numbered(np.minimum(first, last) * base + np.maximum(first, last))
-        return pairs, _numbered(unordered * base + self._shapes.parents[pairs]), _numbered(first * base + last), unordered
+        return (
+            pairs,
+            _numbered(unordered * base + self._shapes.parents[pairs]),
+            _numbered(first * base + last),
+            unordered,
+        )
 
     def _dominance(self) -> tuple[Ints, Floats]:
         """One rule to stand for each dominance rule outside the lexicon, and its probability."""

@@ -28,7 +28,9 @@ def to_cnf(grammar: RuleGrammar) -> RuleGrammar:
     form = NonEmpty(binary)
     rules = without_unary(conditioned(form.rules, (1 - form.empty) * productive(form.rules)))
     if not (rules.parent == 0).any():
-        raise InputError("the grammar derives only the empty string, so it has no normal form", "add a rule with a word")
+        raise InputError(
+            "the grammar derives only the empty string, so it has no normal form", "add a rule with a word"
+        )
     names = _Names(grammar.symbols + grammar.terminals)
     symbols = [*grammar.symbols, *(names.fresh("X") for _ in range(binary.size - len(grammar.symbols)))]
     labels = [*(grammar.labels or grammar.symbols), *[""] * (binary.size - len(grammar.symbols))]
@@ -62,9 +64,15 @@ def without_unary(rules: BinaryRules) -> BinaryRules:
     rest = rest.take(np.argsort(rest.parent, kind="stable"))
     closure, per_symbol = star(unary.matrix(unary.weight, 0)).tocoo(), np.bincount(rest.parent, minlength=rules.size)
     sizes = per_symbol[closure.col]
-    require_memory(200.0 * sizes.sum(), f"a normal form of {sizes.sum():,} rules", "use the grammar as it is: every command takes it")
+    require_memory(
+        200.0 * sizes.sum(),
+        f"a normal form of {sizes.sum():,} rules",
+        "use the grammar as it is: every command takes it",
+    )
     copies = rest.take(ranges(offsets_of(per_symbol)[closure.col], sizes))
-    copies = replace(copies, parent=np.repeat(closure.row, sizes), weight=copies.weight * np.repeat(closure.data, sizes))
+    copies = replace(
+        copies, parent=np.repeat(closure.row, sizes), weight=copies.weight * np.repeat(closure.data, sizes)
+    )
     keys = np.stack([copies.parent, copies.left, copies.right, copies.terminal], axis=1)
     _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return replace(copies.take(first), weight=sum_by(same.ravel(), copies.weight, len(first)))
@@ -72,7 +80,14 @@ def without_unary(rules: BinaryRules) -> BinaryRules:
 
 def _rules(like: BinaryRules, parents: list[int], child: int, weights: list[float]) -> BinaryRules:
     children = np.full(len(parents), child)
-    return replace(like, parent=np.array(parents), left=children, right=children, terminal=children * 0 + NONE, weight=np.array(weights))
+    return replace(
+        like,
+        parent=np.array(parents),
+        left=children,
+        right=children,
+        terminal=children * 0 + NONE,
+        weight=np.array(weights),
+    )
 
 
 def _joined(first: BinaryRules, second: BinaryRules) -> BinaryRules:

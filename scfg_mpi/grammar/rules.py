@@ -43,7 +43,9 @@ class RuleGrammar(Model):
         return cls._of_named(marked, rules[0][0])._normalized()._started_at(start or rules[0][0])
 
     @classmethod
-    def _of_named(cls, rules: Iterable[tuple[str, Sequence[str], float]], start: str, terminals: Sequence[str] = ()) -> Self:
+    def _of_named(
+        cls, rules: Iterable[tuple[str, Sequence[str], float]], start: str, terminals: Sequence[str] = ()
+    ) -> Self:
         """Terminals are marked, repeated rules add up, and weights stay as they are."""
         symbols, words = {start: 0}, {word: m for m, word in enumerate(terminals)}
         weights: dict[tuple[int, ...], float] = {}
@@ -51,7 +53,9 @@ class RuleGrammar(Model):
             key = (
                 symbols.setdefault(parent, len(symbols)),
                 *(
-                    -1 - words.setdefault(str(c), len(words)) if isinstance(c, Terminal) else symbols.setdefault(c, len(symbols))
+                    -1 - words.setdefault(str(c), len(words))
+                    if isinstance(c, Terminal)
+                    else symbols.setdefault(c, len(symbols))
                     for c in children
                 ),
             )
@@ -71,7 +75,11 @@ class RuleGrammar(Model):
         present = np.stack([~rules.is_empty, rules.is_binary], axis=1)
         shapes = RuleShapes(len(symbols), rules.parent, children[present], offsets_of(present.sum(axis=1)))
         return cls(
-            symbols=symbols, terminals=like.terminals, tokenization=like.tokenization, _shapes=shapes, probabilities=rules.weight
+            symbols=symbols,
+            terminals=like.terminals,
+            tokenization=like.tokenization,
+            _shapes=shapes,
+            probabilities=rules.weight,
         )
 
     @property
@@ -127,7 +135,9 @@ class RuleGrammar(Model):
         *columns, new = self._shapes.binarized
         hidden = np.array([not label for label in self.labels or self.symbols] + [True] * new)
         parent, left, right, terminal = columns
-        return BinaryRules(hidden, len(self.terminals), parent, left, right, terminal, np.append(self.probabilities, np.ones(new)))
+        return BinaryRules(
+            hidden, len(self.terminals), parent, left, right, terminal, np.append(self.probabilities, np.ones(new))
+        )
 
     def _totals(self, values: Floats) -> Floats:
         return sum_by(self._shapes.parents, values, len(self.symbols))[self._shapes.parents]
@@ -148,7 +158,9 @@ class RuleGrammar(Model):
     @classmethod
     def _from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
         size, vocabulary = len(names["symbols"]), len(names["terminals"])
-        parents, children, offsets = (arrays[key].astype(np.int64, casting="safe") for key in ("parents", "children", "offsets"))
+        parents, children, offsets = (
+            arrays[key].astype(np.int64, casting="safe") for key in ("parents", "children", "offsets")
+        )
         probabilities, pseudo_counts = arrays["probabilities"].astype(float), arrays.get("pseudo_counts")
         if not (
             parents.ndim == children.ndim == 1
@@ -169,7 +181,9 @@ def dense_arrays(rules: BinaryRules, nonterminals: int) -> tuple[Floats, Floats,
     """A and B for rules in Chomsky normal form, and each rule's place among their entries."""
     S, parent = rules.size, rules.parent.astype(np.int64)
     split = nonterminals * S * S
-    places = np.where(rules.is_binary, (parent * S + rules.left) * S + rules.right, split + parent * rules.vocabulary + rules.terminal)
+    places = np.where(
+        rules.is_binary, (parent * S + rules.left) * S + rules.right, split + parent * rules.vocabulary + rules.terminal
+    )
     A, B = np.split(sum_by(places, rules.weight, split + S * rules.vocabulary), [split])
     return A.reshape(nonterminals, S, S), B.reshape(S, -1), places
 

@@ -50,7 +50,12 @@ class DenseChart : Simd<Real> {
 
  public:
   explicit DenseChart(const DenseGrammar<Real>& grammar)
-      : g_(grammar), n_(grammar.phrases.n), e_(grammar.emitters()), batch_(n_ < 24 ? 24 : n_ < 48 ? 48 : 96) {
+      : g_(grammar),
+        n_(grammar.phrases.n),
+        e_(grammar.emitters()),
+        batch_(n_ < 24   ? 24
+               : n_ < 48 ? 48
+                         : 96) {
     pairs_ = Matrix(batch_, std::max(g_.phrases.room(), g_.words.room()));
     rows_ = Matrix(batch_, n_);
     flipped_ = Matrix(S::padded(std::max(n_, e_)), std::max(n_, e_));
@@ -60,7 +65,8 @@ class DenseChart : Simd<Real> {
   // Takes as many sentences as fill the products, computes their inside probabilities, and says how many.
   size_t inside(const Sentence* sentences, size_t available, const double* lexicon) {
     plan_.clear();
-    for (sentences_ = sentences, count_ = 0; count_ < available && (!count_ || hungry());) plan_.add(sentences[count_++]);
+    for (sentences_ = sentences, count_ = 0; count_ < available && (!count_ || hungry());)
+      plan_.add(sentences[count_++]);
     ends_ = &plan_.sort(kKinds, [&](const Span& span) { return kind(span); });
     reserve();
     emit(lexicon);
@@ -78,10 +84,12 @@ class DenseChart : Simd<Real> {
     for (const Span& span : plan_.spans) clear(outside_[span.cell], n_);
     for (size_t w = 0; w < plan_.word_cells.size(); ++w) {
       clear(word(outside_, words_outside_, w), e_);
-      if (g_.preterminals()) clear(beside_outside_[0][w], g_.word_left.size), clear(beside_outside_[1][w], g_.word_left.size);
+      if (g_.preterminals())
+        clear(beside_outside_[0][w], g_.word_left.size), clear(beside_outside_[1][w], g_.word_left.size);
     }
     for (size_t s = 0; s < count_; ++s)
-      if (const Real p = root(inside_, words_, s)[0]) root(outside_, words_outside_, s)[0] = Real(sentences_[s].weight) / p;
+      if (const Real p = root(inside_, words_, s)[0])
+        root(outside_, words_outside_, s)[0] = Real(sentences_[s].weight) / p;
     for (size_t group = ends_->size(); group--;)
       batches(group, [&](const Span* spans, int count) { outside_batch(spans, count, Kind(group % kKinds)); });
     for (int side = 0; side < 2 && g_.preterminals(); ++side) {
@@ -97,7 +105,8 @@ class DenseChart : Simd<Real> {
         for (int i = 0; i < e_; ++i) row[i] += double(in[i]) * out[i], total += double(in[i]) * out[i];
       }
       const double expected = sentences_[s].weight * sentences_[s].length, slack = sizeof(Real) == 4 ? 1e-3 : 1e-9;
-      if (log_probabilities[s] > -kInfinity && !(std::abs(total - expected) <= slack * expected)) log_probabilities[s] = kLost;
+      if (log_probabilities[s] > -kInfinity && !(std::abs(total - expected) <= slack * expected))
+        log_probabilities[s] = kLost;
     }
   }
 
@@ -171,24 +180,27 @@ class DenseChart : Simd<Real> {
         Real* to = word(inside_, words_, w);
         for (int i = 0; i < e_; ++i) to[i] = Real(from[i] * factor);
       }
-    for (int side = 0; side < 2 && g_.preterminals(); ++side) expand(g_.block(2 + side), words_, beside_[side], plan_.word_cells.size());
+    for (int side = 0; side < 2 && g_.preterminals(); ++side)
+      expand(g_.block(2 + side), words_, beside_[side], plan_.word_cells.size());
   }
 
   // The three large products, on `count` rows: pairs = rows A, rows += pairs A^T, gradient += rows^T pairs.
   static void expand(const Block<Real>& a, const Matrix& rows, const Matrix& pairs, int count) {
-    large<kSet>(a, count, a.size, a.parents, rows[0], rows.stride, a.by_parent[0], a.by_parent.stride, pairs[0], pairs.stride);
+    large<kSet>(a, count, a.size, a.parents, rows[0], rows.stride, a.by_parent[0], a.by_parent.stride, pairs[0],
+                pairs.stride);
   }
 
   static void contract(const Block<Real>& a, const Matrix& pairs, const Matrix& rows, int count) {
     for (int at = 0, depth; at < a.size; at += depth) {
       depth = S::part(a.size - at, 128);
-      large<kAdd>(a, count, a.parents, depth, pairs[0] + at, pairs.stride, a.by_pair[at], a.by_pair.stride, rows[0], rows.stride);
+      large<kAdd>(a, count, a.parents, depth, pairs[0] + at, pairs.stride, a.by_pair[at], a.by_pair.stride, rows[0],
+                  rows.stride);
     }
   }
 
   void add_gradient(int b, const Matrix& rows, const Matrix& pairs, int count) {
-    large<kAdd | kTransposed>(g_.block(b), g_.block(b).parents, g_.block(b).size, count, rows[0], rows.stride, pairs[0], pairs.stride,
-                              gradients_[b][0], gradients_[b].stride);
+    large<kAdd | kTransposed>(g_.block(b), g_.block(b).parents, g_.block(b).size, count, rows[0], rows.stride, pairs[0],
+                              pairs.stride, gradients_[b][0], gradients_[b].stride);
   }
 
   template <int How, class... Arguments>
@@ -199,7 +211,9 @@ class DenseChart : Simd<Real> {
       S::template product<How>(arguments...);
   }
 
-  int exponent(const Span& span, int m) const { return exponents_[span.left + m] + exponents_[span.right + m * span.stride]; }
+  int exponent(const Span& span, int m) const {
+    return exponents_[span.left + m] + exponents_[span.right + m * span.stride];
+  }
 
   // The children of those splits of a span that go through its pair: `count` rows on each side, from split `first`.
   struct Children {
@@ -239,7 +253,8 @@ class DenseChart : Simd<Real> {
       const Children in = children(span, kind, inside_, words_);
       for (int m = 0; m < in.count; ++m)
         scale(left_[m], in.left + m * in.left_stride, power_of_two<Real>(exponent(span, in.first + m) - top), a.n);
-      S::template product<kTransposed>(a.n, a.n, in.count, left_[0], left_.stride, in.right, in.right_stride, pairs_[r], a.stride);
+      S::template product<kTransposed>(a.n, a.n, in.count, left_[0], left_.stride, in.right, in.right_stride, pairs_[r],
+                                       a.stride);
     }
     if (kind != kNoPair) contract(a, pairs_, rows_, count);
     for (int r = 0; r < count; ++r) {
@@ -260,7 +275,8 @@ class DenseChart : Simd<Real> {
       beside_words(span, kind, [&](int side, int w, int phrase, int m) {
         const int stride = g_.word_left.stride;
         scale(left_[0], rows_[r], power_of_two<Real>(exponent(span, m) - top), n_);
-        S::outer_and_dot(n_, inside_[phrase], left_[0], beside_[side][w], beside_outside_[side][w], stride, outside_[phrase]);
+        S::outer_and_dot(n_, inside_[phrase], left_[0], beside_[side][w], beside_outside_[side][w], stride,
+                         outside_[phrase]);
       });
       if (kind == kNoPair) continue;
       const Children in = children(span, kind, inside_, words_), out = children(span, kind, outside_, words_outside_);
@@ -272,8 +288,10 @@ class DenseChart : Simd<Real> {
       Real* const g = pairs_[r];  // and then, in the same place, the span's pair again
       S::transpose(g, a.stride, flipped_[0], flipped_.stride, a.n);
       S::template product<kAdd>(in.count, a.n, a.n, left_[0], left_.stride, g, a.stride, out.right, out.right_stride);
-      S::template product<kAdd>(in.count, a.n, a.n, right_[0], right_.stride, flipped_[0], flipped_.stride, out.left, out.left_stride);
-      S::template product<kTransposed>(a.n, a.n, in.count, left_[0], left_.stride, in.right, in.right_stride, g, a.stride);
+      S::template product<kAdd>(in.count, a.n, a.n, right_[0], right_.stride, flipped_[0], flipped_.stride, out.left,
+                                out.left_stride);
+      S::template product<kTransposed>(a.n, a.n, in.count, left_[0], left_.stride, in.right, in.right_stride, g,
+                                       a.stride);
     }
     if (kind != kNoPair) add_gradient(kind == kTwoWords, rows_, pairs_, count);
   }

@@ -31,7 +31,8 @@ class Dense {
 
   void count(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities,
              const std::vector<Array<double, 3>>& gradients, Array<double, 2> emitted) {
-    require(emitted.shape(0) == lexicon.shape(0) && emitted.shape(1) == lexicon.shape(1), "emitted is not like the lexicon");
+    require(emitted.shape(0) == lexicon.shape(0) && emitted.shape(1) == lexicon.shape(1),
+            "emitted is not like the lexicon");
     require(gradients.size() == (grammar_.preterminals() ? 4 : 1), "expected a gradient for each block");
     for (size_t b = 0; b < gradients.size(); ++b) {
       const Block<Real>& a = grammar_.block(b);
@@ -47,7 +48,8 @@ class Dense {
   void prefixes(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities,
                 const DensePrefixes& steps, Array<double> out) {
     require(steps.fits(grammar_), "the steps are for another grammar");
-    require(out.size() == std::get<0>(batch).size() && !std::get<3>(batch).size(), "expected raw sentences, and a place for each token");
+    require(out.size() == std::get<0>(batch).size() && !std::get<3>(batch).size(),
+            "expected raw sentences, and a place for each token");
     run(batch, lexicon, log_probabilities, [&](DenseChart<Real>& chart, const Sentence* first, size_t, size_t count) {
       steps.run(chart, first, count, out.data() + (first->tokens - std::get<0>(batch).data()));
     });
@@ -55,7 +57,8 @@ class Dense {
 
  private:
   template <class After>
-  void run(const Batch& batch, const Array<const double, 2>& lexicon, const Array<double>& log_probabilities, After after) {
+  void run(const Batch& batch, const Array<const double, 2>& lexicon, const Array<double>& log_probabilities,
+           After after) {
     const std::vector<Sentence> sentences = sentences_of(batch, lexicon.shape(0));
     require(lexicon.shape(1) == size_t(grammar_.emitters()), "the lexicon has the wrong shape");
     require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");

@@ -9,8 +9,13 @@
 class DensePrefixes : Simd<double> {
  public:
   DensePrefixes(const Array<const double>& first, const Array<const double, 3>& step)
-      : n_(step.shape(0)), width_(first.size()), stride_(padded(width_)), first_(1, width_), step_(n_ * stride_, width_) {
-    require(n_ > 0 && width_ >= n_ && step.shape(1) == first.size() && step.shape(2) == first.size(), "step has the wrong shape");
+      : n_(step.shape(0)),
+        width_(first.size()),
+        stride_(padded(width_)),
+        first_(1, width_),
+        step_(n_ * stride_, width_) {
+    require(n_ > 0 && width_ >= n_ && step.shape(1) == first.size() && step.shape(2) == first.size(),
+            "step has the wrong shape");
     std::copy_n(first.data(), width_, first_[0]);
     for (int i = 0; i < n_; ++i)
       for (int j = 0; j < width_; ++j) std::copy_n(&step(i, j, 0), width_, step_[i * stride_ + j]);
@@ -45,8 +50,8 @@ class DensePrefixes : Simd<double> {
         product<kTransposed>(n_, width_, t, forward[base], forward.stride, cells[0], cells.stride, pairs[r], stride_);
       }
       for (int at = 0; t > 0 && at < n_ * stride_; at += 128)
-        product<kAdd | kStreamed>(live.size(), width_, std::min(128, n_ * stride_ - at), pairs[0] + at, pairs.stride, step_[at],
-                                  step_.stride, next[0], next.stride);
+        product<kAdd | kStreamed>(live.size(), width_, std::min(128, n_ * stride_ - at), pairs[0] + at, pairs.stride,
+                                  step_[at], step_.stride, next[0], next.stride);
       for (size_t r = 0; r < live.size(); ++r) {
         const int s = live[r], base = sentences[s].tokens - sentences[0].tokens, at = base + t;
         const double most = greatest(next[r], width_);

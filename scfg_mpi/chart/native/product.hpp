@@ -106,14 +106,15 @@ struct Simd {
   }
 
   // For an n x n matrix with padded rows: gradient += x y^T, and sums += matrix y. Reads padded(n) rows.
-  static void outer_and_dot(int n, const Real* x, const Real* y, const Real* matrix, Real* gradient, int stride, Real* sums) {
+  static void outer_and_dot(int n, const Real* x, const Real* y, const Real* matrix, Real* gradient, int stride,
+                            Real* sums) {
     for (int i = 0; i < n; i += kLanes) {
       Vector rows[kLanes] = {};
       for (int j = 0; j < n; j += kLanes) UNROLLED(int r = 0; r < kLanes; ++r) {
-        const ptrdiff_t at = (i + r) * stride + j;
-        rows[r] += load(matrix + at) * load(y + j);
-        store(gradient + at, load(gradient + at) + x[i + r] * load(y + j));
-      }
+          const ptrdiff_t at = (i + r) * stride + j;
+          rows[r] += load(matrix + at) * load(y + j);
+          store(gradient + at, load(gradient + at) + x[i + r] * load(y + j));
+        }
       transpose_block(rows);
       UNROLLED(int r = 1; r < kLanes; ++r) rows[0] += rows[r];
       store(sums + i, load(sums + i) + rows[0]);
@@ -175,7 +176,8 @@ struct Simd {
         kTiles[(vectors - 1) * kTileRows + height - 1](
             depth, a + (How & kTransposed ? row : row * a_stride), a_stride, b + column, b_stride,
             c + row * c_stride + column, c_stride,
-            left ? -(line + 1) * 64 / int(sizeof(Real)) : depth * b_stride + padded(columns) - (line + 1) * 64 / int(sizeof(Real)));
+            left ? -(line + 1) * 64 / int(sizeof(Real))
+                 : depth * b_stride + padded(columns) - (line + 1) * 64 / int(sizeof(Real)));
         row += height;
       }
     }

@@ -15,12 +15,14 @@ struct Table {
 
   Table(const Arrays& arrays, size_t columns) {
     const auto& [starts, indices, values] = arrays;
-    require(starts.size() > 0 && values.size() == indices.size() && values.size() < 1u << 29, "a table has the wrong shape");
+    require(starts.size() > 0 && values.size() == indices.size() && values.size() < 1u << 29,
+            "a table has the wrong shape");
     require_offsets(starts, starts.size() - 1, indices.size());
     require_below(indices, columns, "a symbol is out of range");
     offsets.assign(starts.data(), starts.data() + starts.size());
     index.assign(indices.data(), indices.data() + indices.size());
-    for (size_t i = 0; i < values.size(); ++i) weights[0].push_back(values(i)), weights[1].push_back(std::log(values(i)));
+    for (size_t i = 0; i < values.size(); ++i)
+      weights[0].push_back(values(i)), weights[1].push_back(std::log(values(i)));
   }
   size_t rows() const { return offsets.size() - 1; }
   int size() const { return index.size(); }
@@ -35,12 +37,19 @@ struct Rules {
   bool subnormal = false;
 
   Rules(Array<const bool> is_hidden, Array<const int64_t> ends, Array<const double> prior, const Table::Arrays& p,
-        const Table::Arrays& b, const Table::Arrays& u, const Table::Arrays& l, const Table::Arrays& c, const Table::Arrays& h)
+        const Table::Arrays& b, const Table::Arrays& u, const Table::Arrays& l, const Table::Arrays& c,
+        const Table::Arrays& h)
       : hidden(is_hidden.data(), is_hidden.data() + is_hidden.size()),
         wide_ends(ends.data(), ends.data() + ends.size()),
         priors(prior.data(), prior.data() + prior.size()),
-        pairs(p, size()), binary(b, size()), unary(u, size()), lexical(l, size()), closure(c, size()), hidden_closure(h, size()) {
-    for (size_t rows : {wide_ends.size(), priors.size(), pairs.rows(), unary.rows(), closure.rows(), hidden_closure.rows()})
+        pairs(p, size()),
+        binary(b, size()),
+        unary(u, size()),
+        lexical(l, size()),
+        closure(c, size()),
+        hidden_closure(h, size()) {
+    for (size_t rows :
+         {wide_ends.size(), priors.size(), pairs.rows(), unary.rows(), closure.rows(), hidden_closure.rows()})
       require(rows == size() && rows > 0, "expected a row for each symbol");
     require(binary.rows() == pairs.index.size(), "expected a row for each pair");
     for (size_t s = 0; s < size(); ++s)
@@ -93,11 +102,18 @@ class RuleChart {
   std::vector<Entry> entries;
 
   explicit RuleChart(const Rules& rules)
-      : g_(rules), pair_(g_.pairs.size(), kZero), below_(g_.size(), kZero), above_(below_), made_by_(g_.size()), seen_(g_.size()) {}
+      : g_(rules),
+        pair_(g_.pairs.size(), kZero),
+        below_(g_.size(), kZero),
+        above_(below_),
+        made_by_(g_.size()),
+        seen_(g_.size()) {}
 
   int length() const { return words_.size(); }
   const Cell& cell(int start, int end) const { return cells_[size_t(end) * (end - 1) / 2 + end - 1 - start]; }
-  double log_inside(const Cell& c, const Entry& e) const { return Ring::kLogs ? e.inside : std::log(e.inside) + kLog2 * c.exponent; }
+  double log_inside(const Cell& c, const Entry& e) const {
+    return Ring::kLogs ? e.inside : std::log(e.inside) + kLog2 * c.exponent;
+  }
 
   // The sentence's log-probability. Within each cell, `beam` drops symbols that far below the best.
   double inside(const Sentence& sentence, double beam) {
@@ -239,7 +255,8 @@ class RuleChart {
     for (int split = start + 1; split < end && !Ring::kLogs; ++split)
       exponent = std::max(exponent, cell(start, split).exponent + cell(split, end).exponent);
     live_.clear(), closed_.clear();
-    if (end - start == 1) apply(g_.lexical, words_[start], factor(0), g_.binary.size() + g_.unary.size(), false, below_, live_);
+    if (end - start == 1)
+      apply(g_.lexical, words_[start], factor(0), g_.binary.size() + g_.unary.size(), false, below_, live_);
     live_pairs(start, end, exponent, [&](int p) {
       apply(g_.binary, p, pair_[p], 0, crossing, below_, live_);
       pair_[p] = kZero;
@@ -247,9 +264,11 @@ class RuleChart {
     if (beam > 0) prune(beam);
     for (int symbol : live_) {
       if (Ring::kBest) above_[symbol] = below_[symbol], closed_.push_back(symbol), agenda_.push_back(symbol);
-      if (!Ring::kBest) apply(crossing ? g_.hidden_closure : g_.closure, symbol, below_[symbol], 0, crossing, above_, closed_);
+      if (!Ring::kBest)
+        apply(crossing ? g_.hidden_closure : g_.closure, symbol, below_[symbol], 0, crossing, above_, closed_);
     }
-    for (size_t i = 0; i < agenda_.size(); ++i) apply(g_.unary, agenda_[i], above_[agenda_[i]], g_.binary.size(), crossing, above_, closed_);
+    for (size_t i = 0; i < agenda_.size(); ++i)
+      apply(g_.unary, agenda_[i], above_[agenda_[i]], g_.binary.size(), crossing, above_, closed_);
     agenda_.clear();
     double most = 0;
     for (int symbol : closed_) most = std::max(most, above_[symbol]);
@@ -258,7 +277,8 @@ class RuleChart {
     const size_t first = entries.size();
     for (int symbol : closed_) {
       const double inside = column_[start * g_.size() + symbol] = Ring::times(above_[symbol], scale);
-      if (inside != kZero) entries.push_back({symbol, made_by_[symbol], inside, Ring::times(below_[symbol], scale), kZero});
+      if (inside != kZero)
+        entries.push_back({symbol, made_by_[symbol], inside, Ring::times(below_[symbol], scale), kZero});
       above_[symbol] = kZero;
     }
     for (int symbol : live_) below_[symbol] = kZero;
@@ -267,7 +287,9 @@ class RuleChart {
 
   // Symbols compete by their inside probability times how often the grammar uses them.
   void prune(double beam) {
-    const auto merit = [&](int s) { return Ring::kLogs ? below_[s] + g_.priors[s] : std::log(below_[s]) + g_.priors[s]; };
+    const auto merit = [&](int s) {
+      return Ring::kLogs ? below_[s] + g_.priors[s] : std::log(below_[s]) + g_.priors[s];
+    };
     double cut = -kInfinity;
     for (int symbol : live_) cut = std::max(cut, merit(symbol) + std::log(beam));
     size_t kept = 0;
@@ -306,15 +328,17 @@ class RuleChart {
     for (Entry* e = first; e < last; ++e) {
       const double out = below_[e->symbol];
       collect(g_.unary, e->symbol, e->inside, counts_ + g_.binary.size());
-      visit(start, end, e->symbol, Ring::plain(Ring::times(out, e->inside)), Ring::plain(Ring::times(above_[e->symbol], e->inside)),
-            Ring::plain(Ring::times(out, e->below)));
+      visit(start, end, e->symbol, Ring::plain(Ring::times(out, e->inside)),
+            Ring::plain(Ring::times(above_[e->symbol], e->inside)), Ring::plain(Ring::times(out, e->below)));
     }
     if (end - start == 1) {
       const double scale = factor(-here.exponent);
-      emitted_ += Ring::plain(Ring::times(collect(g_.lexical, words_[start], scale, counts_ + g_.binary.size() + g_.unary.size()), scale));
+      emitted_ += Ring::plain(
+          Ring::times(collect(g_.lexical, words_[start], scale, counts_ + g_.binary.size() + g_.unary.size()), scale));
     }
     live_.clear();
-    live_pairs(start, end, here.exponent, [&](int p) { pair_[p] = collect(g_.binary, p, pair_[p], counts_), live_.push_back(p); });
+    live_pairs(start, end, here.exponent,
+               [&](int p) { pair_[p] = collect(g_.binary, p, pair_[p], counts_), live_.push_back(p); });
     splits(start, end, here.exponent, [&](Entry& left, double scale, int split, int from, int to) {
       const double value = Ring::times(left.inside, scale), *right = &column_[split * g_.size()];
       double sum = kZero, *right_outside = &outside_column_[split * g_.size()];

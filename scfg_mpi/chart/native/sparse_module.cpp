@@ -11,11 +11,14 @@ using Result = nb::ndarray<nb::numpy, T, nb::ndim<1>>;
 template <class T>
 Result<T> to_array(std::vector<T> values) {
   auto* owned = new std::vector<T>(std::move(values));
-  return {owned->data(), {owned->size()}, nb::capsule(owned, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); })};
+  return {owned->data(), {owned->size()}, nb::capsule(owned, [](void* p) noexcept {
+            delete static_cast<std::vector<T>*>(p);
+          })};
 }
 
 template <class Ring>
-void count(const Rules& rules, const Batch& batch, Array<double> log_probabilities, std::optional<Array<double>> counts) {
+void count(const Rules& rules, const Batch& batch, Array<double> log_probabilities,
+           std::optional<Array<double>> counts) {
   const std::vector<Sentence> sentences = sentences_of(batch, rules.lexical.rows());
   require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
   require(!counts || counts->size() == size_t(rules.count()), "expected a place for each rule");
@@ -24,7 +27,8 @@ void count(const Rules& rules, const Batch& batch, Array<double> log_probabiliti
   RuleChart<Ring> chart(rules);
   for (size_t s = 0; s < sentences.size(); ++s) {
     double& result = log_probabilities(s) = chart.inside(sentences[s], 0);
-    if (counts && std::isfinite(result) && !chart.outside(sentences[s].weight, counts->data(), [](auto...) {}) && !Ring::kLogs)
+    if (counts && std::isfinite(result) && !chart.outside(sentences[s].weight, counts->data(), [](auto...) {}) &&
+        !Ring::kLogs)
       result = kLost;
   }
 }
@@ -80,7 +84,8 @@ struct Columns {
     for (int start = 0; start < chart.length(); ++start) {
       const auto& cell = chart.cell(start, chart.length());
       for (size_t i = cell.first; i < cell.last; ++i)
-        rows.insert(rows.end(), {double(start), double(chart.entries[i].symbol), chart.log_inside(cell, chart.entries[i])});
+        rows.insert(rows.end(),
+                    {double(start), double(chart.entries[i].symbol), chart.log_inside(cell, chart.entries[i])});
     }
     return to_array(std::move(rows));
   }
@@ -90,20 +95,23 @@ struct Columns {
 };
 
 // `chain` is the start probabilities, then the transitions, then the end probabilities, a row of k each.
-void forward_backward(const Batch& batch, Array<const double, 2> chain, Array<const double, 2> lexicon, Array<double> log_probabilities,
-                      std::optional<Array<double, 2>> moves, std::optional<Array<double, 2>> emitted) {
+void forward_backward(const Batch& batch, Array<const double, 2> chain, Array<const double, 2> lexicon,
+                      Array<double> log_probabilities, std::optional<Array<double, 2>> moves,
+                      std::optional<Array<double, 2>> emitted) {
   const std::vector<Sentence> sentences = sentences_of(batch, lexicon.shape(0));
   const size_t k = chain.shape(1);
   require(k > 0 && chain.shape(0) == k + 2 && lexicon.shape(1) == k, "the HMM's arrays have the wrong shapes");
   require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
-  require(!moves || (emitted && moves->size() == chain.size() && emitted->size() == lexicon.size()), "the counts are not like the HMM");
+  require(!moves || (emitted && moves->size() == chain.size() && emitted->size() == lexicon.size()),
+          "the counts are not like the HMM");
   nb::gil_scoped_release unlocked;
   FlushSubnormals mode;
   Trellis trellis({int(k), &chain(0, 0), &chain(1, 0), &chain(k + 1, 0), lexicon.data()});
   for (size_t s = 0; s < sentences.size(); ++s) {
     double& result = log_probabilities(s) = trellis.forward(sentences[s]);
     if (moves && std::isfinite(result) &&
-        !trellis.backward(sentences[s], {moves->data(), moves->data() + k, moves->data() + (k + 1) * k, emitted->data()}))
+        !trellis.backward(sentences[s],
+                          {moves->data(), moves->data() + k, moves->data() + (k + 1) * k, emitted->data()}))
       result = kLost;
   }
 }
@@ -124,7 +132,8 @@ NB_MODULE(MODULE, module) {
   using T = const Table::Arrays&;
   nb::set_leak_warnings(false);
   module.def("instruction_sets", instruction_sets);
-  module.def("forward_backward", forward_backward, arg(), arg(), arg(), arg().noconvert(), arg().noconvert().none(), arg().noconvert().none());
+  module.def("forward_backward", forward_backward, arg(), arg(), arg(), arg().noconvert(), arg().noconvert().none(),
+             arg().noconvert().none());
   nb::class_<Columns>(module, "Columns").def("push", &Columns::push);
   nb::class_<Rules>(module, "Rules")
       .def(nb::init<Array<const bool>, Array<const int64_t>, Array<const double>, T, T, T, T, T, T>())

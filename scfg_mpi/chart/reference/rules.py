@@ -36,7 +36,9 @@ class Rules:
     count_in_logs = count
 
     def derivations(self, arrays: tuple[Any, ...], beam: float) -> list[Ints]:
-        return [np.array(list(chart.derivation()), np.int32) for chart in self._charts(Batch(*arrays), np.maximum, beam)]
+        return [
+            np.array(list(chart.derivation()), np.int32) for chart in self._charts(Batch(*arrays), np.maximum, beam)
+        ]
 
     def posteriors(self, arrays: tuple[Any, ...], beam: float) -> list[Floats]:
         charts = self._charts(Batch(*arrays), np.logaddexp, beam)
@@ -81,7 +83,9 @@ class Chart:
                 below[below + g.priors < (below + g.priors).max() + log(beam)] = -np.inf
             child, parent, weight = g.closures[bool(self._barred(s, t).any())]
             self.below[s, t] = below
-            self.inside[s, t] = self._relax(s, t) if self.plus is np.maximum else self._gather(parent, below[child] + weight)
+            self.inside[s, t] = (
+                self._relax(s, t) if self.plus is np.maximum else self._gather(parent, below[child] + weight)
+            )
             rows += [(s, symbol, value) for symbol, value in enumerate(self.inside[s, t]) if value > -np.inf]
         return np.array(rows, float).ravel()
 

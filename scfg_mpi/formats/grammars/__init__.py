@@ -1,0 +1,1 @@
+"""Grammars as text: the formats of NLTK, Johnson, Eisner and Edinburgh, and plain arrows."""

@@ -1,0 +1,133 @@
+"""A grammar to lines that another program reads."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scfg_mpi.corpus.tokens import Tokenization
+from scfg_mpi.errors import counted, some, warn
+from scfg_mpi.formats.grammars.spelling import HEADER, code_of, escape
+from scfg_mpi.grammar.model import quoted
+from scfg_mpi.grammar.rules import RuleGrammar
+
+
+class Dialect(NamedTuple):
+    symbol: re.Pattern[str]  # finds what a name cannot hold
+    terminal: re.Pattern[str]
+    line: Callable[[str, str, float, str], str]  # from parent, children, weight and pseudo-count
+    comment: str | None
+
+
+def _decimal(weight: float) -> str:
+    return np.format_float_positional(weight, trim="0")  # NLTK reads no exponents
+
+
+_ARROWLIKE = r"(?<=[-–—=])>|[→⟶⇒\uf0e0]|(?<=::)="
+_JOHNSON = re.compile(rf"\s|^[#;%]|^/(?=/)|{_ARROWLIKE}")
+_EISNER = re.compile(rf"\s|#|{_ARROWLIKE}")
+_PLAIN = re.compile(rf"""[\s|#\\]|^[;%'"‘’‚“”„«]|^/(?=/)|^[εϵ]$|^<(?=eps>$)|[(\[:](?=[-+−.,\w])|{_ARROWLIKE}""")
+_LISP = re.compile(r"""[\s()'`,;"#\\\[\]]|^\.$|^[-+.\d](?=[-+.\deE]*$)(?![-+]*$)|^\d$|^n(?=il$)""")
+DIALECTS = {
+    "nltk": Dialect(
+        re.compile(r"^[^\w/]|^/(?=/)|[^\w/^<-]|^[εϵ]$"),
+        re.compile(r"""[^\S\xa0]|'(?=.*")|"(?=.*')"""),
+        lambda parent, children, weight, _: f"{parent} -> {children} [{_decimal(weight)}]",
+        "#",
+    ),
+    "johnson": Dialect(
+        _JOHNSON, re.compile(r"\s"), lambda p, c, weight, prior: f"{weight!r}\t{prior}{p} --> {c}", None
+    ),
+    "eisner": Dialect(_EISNER, _EISNER, lambda parent, children, weight, _: f"{weight!r}\t{parent}\t{children}", "#"),
+    "arrows": Dialect(_PLAIN, _PLAIN, lambda parent, children, weight, _: f"{parent} -> {children} ({weight!r})", "#"),
+    "edinburgh": Dialect(_LISP, _LISP, lambda parent, children, weight, _: f"({weight!r} {parent} {children})", ";"),
+}
+
+
+def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iterator[str]:
+    """The start symbol's rules come first. With `bare`, NLTK's rules go without weights where all are uniform."""
+    dialect, shapes = DIALECTS[format], grammar._shapes
+    if format == "edinburgh":
+        grammar = _for_edinburgh(grammar)
+        shapes = grammar._shapes
+    symbols, terminals = _spelt(grammar, format)
+    wrapped = format == "eisner" and symbols[0] != "ROOT"
+    yield from _header(grammar, format, wrapped)
+    if format == "nltk":
+        yield f"%start {symbols[0]}"
+    if wrapped:
+        yield dialect.line("ROOT", symbols[0], 1.0, "")
+    live = grammar.probabilities > 0
+    if bare and not np.allclose(grammar.probabilities * grammar._totals(live * 1.0), live, 0, 1e-14):
+        warn("the rules keep their weights, which NLTK reads with PCFG.fromstring or from a .pcfg file")
+        bare = False
+    priors = grammar.pseudo_counts
+    if priors is not None and format != "johnson":
+        warn("the pseudo-counts are left out: only Johnson's format and HDF5 hold them")
+    for rule in np.flatnonzero(live)[np.argsort(shapes.parents[live], kind="stable")].tolist():
+        children = " ".join(symbols[c] if c >= 0 else terminals[-1 - c] for c in shapes.right_side(rule))
+        prior = f"{float(priors[rule])!r}\t" if priors is not None and priors[rule] else ""
+        parent = symbols[shapes.parents[rule]]
+        yield (
+            f"{parent} -> {children}"
+            if bare
+            else dialect.line(parent, children, float(grammar.probabilities[rule]), prior)
+        )
+    if format not in ("nltk", "edinburgh"):  # where a symbol with no rules would be read as a terminal
+        used = shapes.children[np.repeat(live, np.diff(shapes.offsets)) & (shapes.children >= 0)]
+        for symbol in np.setdiff1d(used, shapes.parents[live]):
+            yield dialect.line(symbols[symbol], f"{symbols[symbol]} {symbols[symbol]}", 1.0, "")
+
+
+def _for_edinburgh(grammar: RuleGrammar) -> RuleGrammar:
+    from scfg_mpi.grammar.normal_form import to_cnf  # SciPy is slow to import
+
+    rules = grammar._binary()
+    if rules.size > len(grammar.symbols) or not (rules.is_binary | rules.is_lexical).all():
+        warn("Edinburgh's format holds only Chomsky normal form, so the grammar is converted to it")
+        grammar = to_cnf(grammar)
+    if (empty := grammar._binary().is_empty).any():
+        warn(
+            "Edinburgh's format has no empty rule, so that one is left out, and the start symbol sums to less than one"
+        )
+    return grammar._only(~empty)
+
+
+def _spelt(grammar: RuleGrammar, format: str) -> tuple[list[str], list[str]]:
+    dialect = DIALECTS[format]
+    terminals = [escape(terminal, dialect.terminal) for terminal in grammar.terminals]
+    symbols = [escape(symbol, dialect.symbol) for symbol in grammar.symbols]
+    taken = set() if format in ("nltk", "edinburgh") else set(terminals)
+    for i, symbol in enumerate(grammar.symbols):
+        if symbols[i] in taken or (format == "eisner" and i and symbol == "ROOT"):
+            symbols[i] = f"{code_of(symbol[0])}{escape(symbol[1:], dialect.symbol)}"
+        if symbols[i] in taken:  # it began with an escape already: the same code, written longer
+            symbols[i] = symbols[i].replace("_x", "_x0", 1)
+    if format == "eisner" and symbols[0] != "ROOT":
+        terminals = [code_of("R") + "OOT" if terminal == "ROOT" else terminal for terminal in terminals]
+    pairs = zip(grammar.symbols + grammar.terminals, symbols + terminals, strict=True)
+    if renamed := [f"{old} as {new}" for old, new in pairs if old != new]:
+        warn(
+            f"{counted(len(renamed), 'name')} cannot stand in this format, and will be read back as they were: {some(renamed, len(renamed), 3)}"
+        )
+    return symbols, [quoted(terminal) for terminal in terminals] if format == "nltk" else terminals
+
+
+def _header(grammar: RuleGrammar, format: str, wrapped: bool) -> Iterator[str]:
+    header: dict[str, Any] = {}
+    if grammar.tokenization not in (Tokenization(), Tokenization("words")):
+        header["tokenization"] = asdict(grammar.tokenization)
+    if labels := {s: label for s, label in zip(grammar.symbols, grammar.labels or (), strict=False) if s != label}:
+        header["labels"] = labels
+    comment = DIALECTS[format].comment
+    if header and not comment:
+        warn(
+            f"this format has no place for the model's {' and '.join(header)}, so give the corpus options again when using it"
+        )
+    elif header or wrapped:
+        yield f"{comment} {HEADER} {json.dumps(header | ({'wrapped': True} if wrapped else {}))}"

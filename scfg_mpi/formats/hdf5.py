@@ -1,0 +1,108 @@
+"""Named arrays to and from an HDF5 file, with every check that a damaged or hostile one needs."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from scfg_mpi.arrays import Arrays
+from scfg_mpi.errors import InputError
+from scfg_mpi.formats.output import write_whole
+from scfg_mpi.formats.source import PathLike
+from scfg_mpi.limits import require_memory
+
+FORMAT_VERSION = 1
+MOST_DATASETS, DEEPEST = 10_000, 6
+DAMAGED = "restore it from a copy, or train again with --overwrite"
+
+
+class Contents(NamedTuple):
+    arrays: Arrays
+    intact: bool  # whether they match the file's checksum, if it has one
+
+
+def write_arrays(path: PathLike, arrays: Arrays) -> None:
+    """The file is built in memory, since HDF5 survives neither a kill nor a full disk while it writes."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["sha256"] = np.bytes_(_checksum(arrays))
+        for name, values in arrays.items():
+            # Strings have a fixed length, because the heap that holds the others has no checksum.
+            text = h5py.string_dtype("utf-8", values.itemsize) if values.dtype.kind == "S" else None
+            file.create_dataset(name, data=values if text is None else values.astype(text), track_times=False)
+    write_whole(path, [image.getbuffer()])
+
+
+def read_arrays(image: bytes, name: str) -> Contents:
+    try:
+        with h5py.File(io.BytesIO(image), "r") as file:
+            version = file.attrs.get("format_version")
+            if not isinstance(version, np.integer) or version < 1:
+                raise InputError("this HDF5 file is not a model of scfg-mpi", "give one that `scfg train` wrote")
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"the file has format version {version}, and this program reads up to {FORMAT_VERSION}",
+                    "upgrade scfg-mpi",
+                )
+            datasets: dict[str, Any] = {}
+            _collect(file, "", datasets)
+            _check_sizes(datasets, len(image))
+            arrays = {key: _values(dataset) for key, dataset in datasets.items()}
+            return Contents(arrays, "sha256" not in file.attrs or file.attrs["sha256"] == _checksum(arrays))
+    except InputError as error:
+        raise InputError(error.cause, error.remedy or DAMAGED, name) from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        raise InputError(f"the file is damaged or cut short ({error})", DAMAGED, name) from None
+
+
+def _collect(group: Any, prefix: str, datasets: dict[str, Any]) -> None:
+    for key in group:
+        if not isinstance(group.get(key, getlink=True), h5py.HardLink):
+            raise InputError(
+                f"{prefix}{key} is a link, which could read another file", "give a file that holds its own data"
+            )
+        if len(datasets) > MOST_DATASETS or prefix.count("/") > DEEPEST:
+            raise InputError("the file has more parts than any model")
+        item = group[key]
+        if isinstance(item, h5py.Group):
+            datasets[f"{prefix}{key}/"] = None
+            _collect(item, f"{prefix}{key}/", datasets)
+        elif not isinstance(item, h5py.Dataset) or item.shape is None:
+            raise InputError(f"{prefix}{key} is not an array")
+        elif item.external or item.is_virtual:
+            raise InputError(f"{prefix}{key} is stored in an external file", "give a file that holds its own data")
+        else:
+            datasets[prefix + key] = item
+    if not prefix:
+        for key in [key for key, item in datasets.items() if item is None]:
+            del datasets[key]
+
+
+def _check_sizes(datasets: dict[str, Any], stored: int) -> None:
+    total = 0.0
+    for key, dataset in datasets.items():
+        total += float(np.prod(dataset.shape, dtype=float)) * dataset.dtype.itemsize
+        if total > (1000 if dataset.compression else 1) * stored and total > 1 << 20:
+            raise InputError(f"{key} claims the shape {dataset.shape}, far more than the file holds")
+    require_memory(3 * total, "the model", "open it on a larger machine")
+
+
+def _values(dataset: Any) -> Any:
+    if h5py.check_string_dtype(dataset.dtype):
+        return np.array(dataset[()], "S")
+    if dataset.dtype.kind not in "iufb":
+        raise InputError(f"{dataset.name} holds neither numbers nor text")
+    return np.asarray(dataset[()])
+
+
+def _checksum(arrays: Arrays) -> bytes:
+    digest = hashlib.sha256()
+    for name, values in sorted(arrays.items()):
+        digest.update(f"{name} {values.dtype.str} {values.shape}\n".encode())
+        digest.update(np.ascontiguousarray(values).ravel().view(np.uint8).data)
+    return digest.hexdigest().encode()

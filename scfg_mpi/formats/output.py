@@ -1,0 +1,127 @@
+"""Files that appear whole or not at all, and have one writer."""
+
+from __future__ import annotations
+
+import bz2
+import errno
+import fcntl
+import glob
+import lzma
+import os
+import shutil
+import sys
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from scfg_mpi.errors import InputError, warn
+from scfg_mpi.formats.source import PathLike
+
+PACKERS: dict[str, Callable[[], Any]] = {
+    ".gz": lambda: zlib.compressobj(wbits=31),
+    ".bz2": bz2.BZ2Compressor,
+    ".xz": lzma.LZMACompressor,
+}
+
+
+class WriteError(OSError):
+    """A file could not be replaced. What it held before is untouched."""
+
+
+def check_writable(path: PathLike, overwrite: bool, remedy: str = "use --overwrite, or another name") -> None:
+    """Refuse now, before any work, an output that exists or cannot be made."""
+    name, target = os.fspath(path), Path(os.path.realpath(path))
+    if name == "-":
+        return
+    if not name or os.path.isdir(target):
+        raise InputError("the output is a folder", "name a file", name or ".")
+    if os.path.isfile(target) and not overwrite:
+        raise InputError("the output exists", remedy, name)
+    if os.path.exists(path) and not os.path.isfile(path):
+        return
+    try:
+        _partial(target).touch()
+        _partial(target).unlink()
+    except OSError as error:
+        raise InputError(
+            f"cannot be written: {error.strerror}", "choose a folder that exists and is yours to write in", name
+        ) from None
+
+
+def write_whole(path: PathLike, parts: Iterable[bytes | memoryview]) -> None:
+    """Write beside the file, flush to disk, and then replace it in one step. `-` is standard output."""
+    if os.fspath(path) == "-":
+        sys.stdout.buffer.writelines(parts)
+        return
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
+        with open(path, "wb") as stream:
+            stream.writelines(parts)
+        return
+    target = Path(os.path.realpath(path))
+    partial = _partial(target)
+    try:
+        with open(partial, "wb") as file:
+            file.writelines(_packed(path, parts))
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    except OSError as error:
+        kept = "; what it held before is intact" if os.path.exists(target) else ""
+        raise WriteError(f"{os.fspath(path)}: cannot be written: {error.strerror}{kept}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+    with suppress(OSError):  # some file systems cannot flush a folder
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def write_text(path: PathLike, lines: Iterable[str]) -> None:
+    write_whole(path, (f"{line}\n".encode() for line in lines))
+
+
+def _packed(path: PathLike, parts: Iterable[bytes | memoryview]) -> Iterator[bytes | memoryview]:
+    """The parts, compressed if the name ends so."""
+    if packer := PACKERS.get(Path(path).suffix.lower()):
+        stream = packer()
+        yield from map(stream.compress, parts)
+        yield stream.flush()
+    else:
+        yield from parts
+
+
+@contextmanager
+def sole_writer(path: PathLike) -> Iterator[None]:
+    """Hold a lock beside the file. It dies with the process, so a killed job never blocks the next."""
+    target = Path(os.path.realpath(path))
+    lock = target.with_name(f".{target.name}.lock")
+    while True:
+        with open(lock, "a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno in (errno.EWOULDBLOCK, errno.EACCES):
+                    raise InputError(
+                        "another job is writing this file", "wait for it, or choose another output", os.fspath(path)
+                    ) from None
+                warn(f"{os.fspath(path)}: this file system has no locks, so see that no other job has the same output")
+            if not (lock.exists() and os.path.samestat(lock.stat(), os.fstat(file.fileno()))):
+                continue  # its last holder removed it as we opened it
+            for stale in target.parent.glob(f".{glob.escape(target.name)}.[0-9]*.partial"):
+                stale.unlink(missing_ok=True)
+            try:
+                yield
+            finally:
+                lock.unlink(missing_ok=True)
+            return
+
+
+def _partial(target: Path) -> Path:
+    return target.with_name(f".{target.name}.{os.getpid()}.partial")
