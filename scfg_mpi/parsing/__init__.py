@@ -1,0 +1,1 @@
+"""Trees from sentences, and their scores against gold trees."""

@@ -1,0 +1,143 @@
+"""One tree against its gold tree."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scfg_mpi.corpus.batch import crossing
+from scfg_mpi.corpus.tree import ROOT, Phrase, Tree
+from scfg_mpi.errors import quote
+from scfg_mpi.formats.evalb import Parameters
+
+VALID, ERROR, SKIPPED = range(3)
+QUOTES = ("'", '"', "/")
+
+
+class Labelled(NamedTuple):
+    """A row of EVALB's table."""
+
+    length: int
+    status: int
+    matched: int = 0
+    gold: int = 0
+    test: int = 0
+    crossing: int = 0
+    words: int = 0
+    tags: int = 0
+
+
+class Unlabelled(NamedTuple):
+    words: int  # without punctuation, like the next three
+    matched: int
+    gold: int
+    test: int
+    phrases: int  # with punctuation, and with the whole sentence
+    compatible: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    labelled: Labelled
+    unlabelled: Unlabelled | None  # None if the words differ
+    problem: str | None
+
+
+def length_of(tree: Tree, parameters: Parameters) -> int:
+    return sum(tag not in parameters.deleted_for_length for tag in tree.tags)
+
+
+def compare(gold: Tree, test: Tree, parameters: Parameters) -> Comparison:
+    length = length_of(gold, parameters)
+    gold, test = (tree.without([_is_absent(tag, parameters) for tag in tree.tags]) for tree in (gold, test))
+    aligned = _difference(gold, test, parameters) is None
+    gold_gone, test_gone = ([tag in parameters.deleted for tag in tree.tags] for tree in (gold, test))
+    if aligned and sum(gold_gone) != sum(test_gone):
+        for i, word in enumerate(gold.words):
+            if word in QUOTES and {gold.tags[i], test.tags[i]} <= parameters.quote_labels:
+                gold_gone[i] = test_gone[i] = gold_gone[i] and test_gone[i]
+    bare_gold, bare_test = gold.without(gold_gone), test.without(test_gone)
+    problem = _difference(bare_gold, bare_test, parameters)
+    if aligned:
+        unlabelled = _unlabelled(gold, test, bare_gold, test.without(gold_gone))
+    else:
+        unlabelled = None if problem else _unlabelled(bare_gold, bare_test, bare_gold, bare_test)
+    if not bare_test.words:
+        return Comparison(Labelled(length, SKIPPED), unlabelled, "the test tree has no words to score")
+    if problem:
+        return Comparison(
+            Labelled(length, ERROR), unlabelled, "punctuation is tagged differently" if aligned else problem
+        )
+    return Comparison(_labelled(length, bare_gold, bare_test, parameters), unlabelled, None)
+
+
+def branching(gold: Tree, side: str, parameters: Parameters) -> Tree:
+    """The left- or right-branching tree over the gold words and tags. Final punctuation hangs from the top."""
+    tree = gold.without([_is_absent(tag, parameters) for tag in gold.tags])
+    size = end = len(tree.words)
+    while end > 1 and tree.tags[end - 1] in parameters.deleted:
+        end -= 1
+    spans = [(0, stop) for stop in range(size, 1, -1) if side == "left" or stop >= end]
+    spans += [(start, end) for start in range(1, end - 1) if side == "right"]
+    phrases = [Phrase("X", start, stop, depth + 1) for depth, (start, stop) in enumerate(spans)]
+    return Tree(tree.words, tree.tags, (Phrase(ROOT, 0, size, 0), *phrases))
+
+
+def _is_absent(tag: str | None, parameters: Parameters) -> bool:
+    return tag in parameters.deleted and tag in parameters.deleted_for_length
+
+
+def _same(a: str | None, b: str | None, equal: frozenset[frozenset[str]]) -> bool:
+    return a == b or frozenset((a, b)) in equal
+
+
+def _difference(gold: Tree, test: Tree, parameters: Parameters) -> str | None:
+    if len(gold.words) != len(test.words):
+        return f"{len(test.words)} words against the gold tree's {len(gold.words)}"
+    pairs = zip(gold.words, test.words, strict=True)
+    return next(
+        (f"{quote(b)} for the gold tree's {quote(a)}" for a, b in pairs if not _same(a, b, parameters.equal_words)),
+        None,
+    )
+
+
+def _labelled(length: int, gold: Tree, test: Tree, parameters: Parameters) -> Labelled:
+    equal = parameters.equal_labels
+
+    def brackets(tree: Tree) -> list[tuple[str, tuple[int, int]]]:
+        plain = [(re.split("[-=]", label)[0], (start, end)) for label, start, end, _ in tree.phrases if start < end]
+        return [(label, span) for label, span in plain if not any(_same(label, d, equal) for d in parameters.deleted)]
+
+    wanted, offered = brackets(gold), brackets(test)
+    unused: dict[tuple[int, int], list[str]] = {}
+    for label, span in offered:
+        unused.setdefault(span, []).append(label)
+    matched = 0
+    for label, span in wanted:
+        fits = [other for other in unused.get(span, ()) if not parameters.labelled or _same(label, other, equal)]
+        if fits:
+            unused[span].remove(fits[0])
+            matched += 1
+    crossed = _crossing([span for _, span in offered], [span for _, span in wanted])
+    tags = sum(_same(a, b, equal) for a, b in zip(gold.tags, test.tags, strict=True))
+    return Labelled(length, VALID, matched, len(wanted), len(offered), crossed, len(gold.words), tags)
+
+
+def _unlabelled(gold: Tree, test: Tree, bare_gold: Tree, bare_test: Tree) -> Unlabelled:
+    def spans(tree: Tree) -> set[tuple[int, int]]:
+        return {(start, end) for _, start, end, _ in tree.phrases if end - start > 1}
+
+    wanted, offered = (spans(tree) - {(0, len(tree.words))} for tree in (bare_gold, bare_test))
+    phrases = list(spans(test))
+    compatible = len(phrases) - _crossing(phrases, list(spans(gold)))
+    return Unlabelled(len(bare_gold.words), len(wanted & offered), len(wanted), len(offered), len(phrases), compatible)
+
+
+def _crossing(spans: list[tuple[int, int]], brackets: list[tuple[int, int]]) -> int:
+    others = np.array(brackets, int)
+    return sum(
+        int(np.count_nonzero(crossing(np.array(spans[at : at + 256]), others))) for at in range(0, len(spans), 256)
+    )
