@@ -1,0 +1,1 @@
+"""A grammar as a language model: samples, entropy, n-grams and prefixes."""

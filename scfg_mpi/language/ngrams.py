@@ -1,0 +1,177 @@
+"""Exact expected counts of n-grams under a grammar (after Stolcke and Segal 1994).
+
+An n-gram lies across exactly one split of a tree: its first words end the left child, and the
+rest begin the right child. So its count is a sum, over rules and cuts, of the rule's expected
+uses times a suffix probability times a prefix probability. Those of a string follow from those
+of its shorter parts, through three closures that are computed once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from scfg_mpi import limits
+from scfg_mpi.arrays import Floats, Ints, offsets_of, sum_by
+from scfg_mpi.chart.binary import NONE, BinaryRules
+from scfg_mpi.chart.closure import star
+from scfg_mpi.errors import InputError
+from scfg_mpi.grammar.equations import expected_uses
+from scfg_mpi.grammar.model import Model
+from scfg_mpi.language.ngram_table import NgramTable, largest
+from scfg_mpi.language.proper import BEGIN, END, Proper, beside_marks, proper
+
+INSIDE, PREFIX, SUFFIX = range(3)  # that a symbol derives just a string; one that begins with it; one that ends with it
+ENTRY_BYTES = 150
+BLOCK = 1 << 22  # numbers in a temporary array
+
+
+@dataclass
+class _Order:
+    """The n-grams of one order. `head` and `tail` are their places, less the last or the first word, in the order below."""
+
+    grams: Ints
+    counts: Floats
+    head: Ints
+    tail: Ints
+    vectors: dict[int, Floats] = field(default_factory=dict)  # [n-grams, symbols], once a higher order needs them all
+
+
+def expected_ngrams(model: Model, order: int, cutoff: float, most: int | None) -> NgramTable:
+    counter = _Counter(_with_marks(proper(model, "expected counts of n-grams", finite=True)))
+    for _ in range(1, order):
+        counter.extend(cutoff, most, order)
+    words = [*beside_marks(model.terminals), BEGIN, END]
+    return NgramTable.of(words, [level.grams for level in counter.orders], [level.counts for level in counter.orders])
+
+
+def _with_marks(grammar: Proper) -> BinaryRules:
+    """TOP -> <s> REST | <s> </s>, and REST -> start </s>. The marks are the last two terminals."""
+    rules, empty = grammar
+    top, rest, begin, end, start = range(5)
+    added = [(top, begin, rest, NONE), (top, begin, end, NONE), (rest, start, end, NONE)]
+    added += [(begin, NONE, NONE, rules.vocabulary), (end, NONE, NONE, rules.vocabulary + 1)]
+    shifted = [np.where(side >= 0, side + start, NONE) for side in (rules.parent, rules.left, rules.right)]
+    parent, left, right, terminal = np.hstack([np.array(added).T, np.array([*shifted, rules.terminal])])
+    return replace(
+        rules,
+        hidden=np.zeros(rules.size + start, bool),
+        vocabulary=rules.vocabulary + 2,
+        parent=parent,
+        left=left,
+        right=right,
+        terminal=terminal,
+        weight=np.append([1 - empty, empty, 1, 1, 1], rules.weight),
+    )
+
+
+class _Counter:
+    def __init__(self, rules: BinaryRules) -> None:
+        uses, self.size = expected_uses(rules), rules.size
+        assert uses is not None
+        binary, lexical, unary = (
+            rules.take(rules.is_binary),
+            rules.take(rules.is_lexical),
+            rules.weight * rules.is_unary,
+        )
+        self.closures = [star(rules.matrix(*sides)) for sides in ((unary, 0), (rules.weight, 0), (unary, rules.weight))]
+        pairs, same = np.unique(binary.left.astype(np.int64) * self.size + binary.right, return_inverse=True)
+        self.left, self.right = np.divmod(pairs, self.size)
+        self.combine = csr_array((binary.weight, (binary.parent, same)), (self.size, len(pairs)))
+        self.lefts, rows = np.unique(binary.left, return_inverse=True)
+        self.splits = csr_array(
+            (uses[binary.parent] * binary.weight, (rows, binary.right)), (len(self.lefts), self.size)
+        )
+        counts = sum_by(lexical.terminal, uses[lexical.parent] * lexical.weight, rules.vocabulary)
+        words = np.flatnonzero(counts > 0)
+        self.emissions = csr_array((lexical.weight, (lexical.terminal, lexical.parent)), (rules.vocabulary, self.size))[
+            words
+        ]
+        self.orders = [_Order(words[:, None].astype(np.int32), counts[words], words * 0, words * 0)]
+
+    def extend(self, cutoff: float, most: int | None, goal: int) -> None:
+        """Add the next order. Its candidates join two listed n-grams that overlap in all but their outer words."""
+        k, last = len(self.orders), self.orders[-1]
+        frequent = np.flatnonzero(last.counts >= cutoff)
+        sides = [
+            _by_group(frequent, middle[frequent], 1 + max(last.head.max(initial=0), last.tail.max(initial=0)))
+            for middle in (last.tail, last.head)
+        ]
+        self._check_room(sum(len(a) * len(b) for a, b in zip(*sides, strict=True)), cutoff, most, goal)
+        if k > 1:
+            rows = np.arange(len(self.orders[-2].counts))
+            self.orders[-2].vectors = {kind: self._vectors(kind, k - 1, rows) for kind in (INSIDE, PREFIX, SUFFIX)}
+        found, held = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))], 0
+        for firsts, seconds in zip(*sides, strict=True):
+            for block, counts in self._join(k, firsts, seconds):
+                kept = largest(counts.ravel(), cutoff, most)
+                found.append((block[kept // len(seconds)], seconds[kept % len(seconds)], counts.ravel()[kept]))
+                if most and (held := held + len(kept)) > 2 * most:
+                    found, held = [_pruned(found, cutoff, most)], most
+                    cutoff = found[0][2].min()
+        head, tail, counts = _pruned(found, cutoff, most)
+        self.orders.append(_Order(np.hstack([last.grams[head], last.grams[tail, -1:]]), counts, head, tail))
+
+    def _join(self, k: int, firsts: Ints, seconds: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """Counts of each first k-gram continued by the last word of each second, a block of firsts at a time."""
+        if not len(firsts) or not len(seconds):
+            return
+        endings = [self._part(k, seconds, k + 1 - cut, "tail") for cut in range(1, k + 1)]
+        after = np.hstack([self._vectors(PREFIX, k - i, rows, self.splits) for i, rows in enumerate(endings)])
+        for block in np.array_split(
+            firsts, min(len(firsts), len(firsts) * max(len(seconds), after.shape[1]) // BLOCK + 1)
+        ):
+            before = [
+                self._vectors(SUFFIX, cut, self._part(k, block, cut, "head"))[:, self.lefts] for cut in range(1, k + 1)
+            ]
+            yield block, np.hstack(before) @ after.T
+
+    def _part(self, k: int, rows: Ints, length: int, side: str) -> Ints:
+        """The places of the first (`head`) or last (`tail`) words of some k-grams."""
+        for order in range(k, length, -1):
+            rows = getattr(self.orders[order - 1], side)[rows]
+        return rows
+
+    def _vectors(self, kind: int, k: int, rows: Ints, through: csr_array | None = None) -> Floats:
+        """For each of some k-grams a probability for each symbol, or the product of a matrix with those."""
+        blocks = []
+        for block in np.array_split(rows, len(rows) * max(len(self.left), self.size) // BLOCK + 1):
+            if self.orders[k - 1].vectors:
+                columns = self.orders[k - 1].vectors[kind][block].T
+            elif k == 1:
+                columns = self.closures[kind] @ self.emissions[block].T.toarray()
+            else:
+                first, second = SUFFIX if kind == SUFFIX else INSIDE, PREFIX if kind == PREFIX else INSIDE
+                pairs = sum(
+                    self._vectors(first, cut, self._part(k, block, cut, "head")).T[self.left]
+                    * self._vectors(second, k - cut, self._part(k, block, k - cut, "tail")).T[self.right]
+                    for cut in range(1, k)
+                )
+                columns = self.closures[kind] @ (self.combine @ pairs)
+            blocks.append((columns if through is None else through @ columns).T)
+        return np.vstack(blocks)
+
+    def _check_room(self, candidates: int, cutoff: float, most: int | None, goal: int) -> None:
+        """Counts of one order add up to at most the tokens of a sentence, so at most tokens / cutoff reach a cutoff."""
+        order, tokens = len(self.orders) + 1, self.orders[0].counts.sum()
+        entries = min(candidates, tokens / cutoff if cutoff else np.inf, most or np.inf)
+        each = ENTRY_BYTES + 24 * self.size * (order <= goal - 2)
+        try:
+            limits.require_memory(entries * each, f"a table of up to {entries:,.0f} {order}-grams", "")
+        except InputError as error:
+            dearest = goal * ENTRY_BYTES + 24 * self.size * max(goal - 3, 0)
+            enough = 10.0 ** np.ceil(np.log10(tokens * dearest / (0.5 * limits.memory())))
+            raise InputError(error.cause, f"--cutoff {enough:g} would fit; or set --max-entries") from None
+
+
+def _by_group(rows: Ints, groups: Ints, count: int) -> list[Ints]:
+    return np.split(rows[np.argsort(groups, kind="stable")], offsets_of(np.bincount(groups, minlength=count))[1:-1])
+
+
+def _pruned(found: list[tuple[Ints, Ints, Floats]], cutoff: float, most: int | None) -> tuple[Ints, Ints, Floats]:
+    head, tail, counts = map(np.concatenate, zip(*found, strict=True))
+    kept = largest(counts, cutoff, most)
+    return head[kept], tail[kept], counts[kept]

@@ -1,0 +1,41 @@
+"""The form of a consistent grammar that the equations of a language model take, and its sentence marks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scfg_mpi.chart.binary import BinaryRules
+from scfg_mpi.errors import InputError, warn
+from scfg_mpi.formats.grammars.spelling import code_of
+from scfg_mpi.grammar.diagnostics import require_distribution
+from scfg_mpi.grammar.empty import NonEmpty
+from scfg_mpi.grammar.equations import conditioned, useful
+from scfg_mpi.grammar.model import Model
+
+BEGIN, END = "<s>", "</s>"
+
+
+class Proper(NamedTuple):
+    rules: BinaryRules  # all useful, none empty, summing to one: the grammar given that a sentence has words
+    empty: float  # the probability that it has none
+
+
+def proper(model: Model, what: str, finite: bool) -> Proper:
+    """Refuses a grammar that has no `what`: one that is inconsistent or, if `finite`, of infinite expected length."""
+    rules = model.as_rules()._binary()
+    require_distribution(rules, what, finite)
+    form = NonEmpty(rules)
+    rules = conditioned(form.rules.take(useful(form.rules)), 1 - form.empty)
+    if not len(rules.weight):
+        raise InputError(f"the grammar derives only the empty string, so it has no {what}", "add a rule with a word")
+    return Proper(rules, float(form.empty[0]))
+
+
+def beside_marks(terminals: Sequence[str]) -> list[str]:
+    """The terminals, with any that is spelt like a sentence mark renamed."""
+    names = [code_of("<") + word[1:] if word in (BEGIN, END) else word for word in terminals]
+    for old, new in zip(terminals, names, strict=True):
+        if old != new:
+            warn(f"the token {old} is written {new}, to tell it from the sentence mark")
+    return names
