@@ -1,0 +1,98 @@
+"""Splitting and merging the symbols of a dense grammar."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from scfg_mpi.arrays import Floats, Ints
+from scfg_mpi.grammar.dense import DenseGrammar, emits, symbol_names
+
+
+def cheapest_merges(
+    grammar: DenseGrammar, counts: Floats, shape: tuple[int, int], named: Collection[str]
+) -> list[tuple[int, int]]:
+    """Pairs (kept, removed) of like symbols, of a kind that there are more of than `shape`, the cheapest first.
+
+    The cost is the log-likelihood that the expected counts lose when two symbols pool their rules, less what
+    they gain as children. Symbols that do the same job cost nothing, and so does one that is never used.
+    """
+    A, B = grammar.unflatten(counts)
+    N, S = len(A), len(B)
+    rows = np.hstack([np.pad(A.reshape(N, -1), ((0, S - N), (0, 0))), B])
+    as_child = np.hstack([A.transpose(1, 0, 2).reshape(S, -1), A.transpose(2, 0, 1).reshape(S, -1)])
+    costs = _pooling(rows.sum(axis=1, keepdims=True)) - _pooling(rows) - _pooling(as_child)
+    kinds = [range(N)] * (shape[0] < N) + [range(N, S)] * (shape[1] < S - N)
+    pairs = [
+        (a, b) if grammar.symbols[b] not in named else (b, a) for kind in kinds for a in kind for b in kind if a < b
+    ]
+    return sorted(((a, b) for a, b in pairs if b and grammar.symbols[b] not in named), key=lambda pair: costs[pair])
+
+
+def merged(grammar: DenseGrammar, counts: Floats, kept: int, removed: int, named: Collection[str]) -> DenseGrammar:
+    """The grammar that the counts give when one symbol's are added to another's."""
+    A, B = grammar.unflatten(counts + 1e-6 * grammar.parameters)
+    S, N = len(B), len(A) - (removed < len(A))
+    fold = np.eye(S)
+    fold[kept] += fold[removed]
+    fold = np.delete(fold, removed, axis=0)
+    A = np.tensordot(fold[:N, : len(A)], fold @ A @ fold.T, 1)
+    return _resized(grammar, np.delete(np.arange(S), removed), A, fold @ B, named)
+
+
+def split(grammar: DenseGrammar, symbols: Ints, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
+    """Each of these symbols gets a twin, which shares its uses. Noise lets them part, and revives rules that have died."""
+    N = len(grammar.A)
+    origins = np.concatenate([np.arange(N), symbols[symbols < N], np.arange(N, len(grammar.B)), symbols[symbols >= N]])
+    N += int((symbols < N).sum())
+    shares = 1 / np.bincount(origins)[origins]
+    A = grammar.A[np.ix_(origins[:N], origins, origins)] * shares[:, None] * shares
+    B = grammar.B[origins]
+    A, B = (
+        weights * rng.exponential(size=weights.shape) for weights in (A + 0.05 / A[0].size, B + 0.05 * B.mean(axis=0))
+    )
+    return _resized(grammar, origins, A, B * emits(N, len(B) - N), named)
+
+
+def reallocated(
+    grammar: DenseGrammar, size: tuple[int, int], rng: np.random.Generator, named: Collection[str]
+) -> DenseGrammar:
+    """With free symbols added until it has this size, as in steps 3 and 4 of Lari and Young's minimisation.
+
+    The new symbols get random rules, and the old ones some new random rules that use them.
+    """
+    (N, P), old_N, old_S = size, len(grammar.A), len(grammar.B)
+    origins = np.concatenate(
+        [np.arange(old_N), np.full(N - old_N, -1), np.arange(old_N, old_S), np.full(P - old_S + old_N, -1)]
+    )
+    old = np.flatnonzero(origins >= 0)
+    A = rng.exponential(size=(N, N + P, N + P)) / (N + P) ** 2
+    B = rng.exponential(size=(N + P, len(grammar.terminals))) / len(grammar.terminals) * emits(N, P)
+    A[:old_N] *= 0.3
+    B[old] *= 0.05
+    A[np.ix_(old[:old_N], old, old)] = 0.05 * A[np.ix_(old[:old_N], old, old)] + grammar.A
+    B[old] += grammar.B
+    return _resized(grammar, origins, A, B, named)
+
+
+def _resized(grammar: DenseGrammar, origins: Ints, A: Floats, B: Floats, named: Collection[str]) -> DenseGrammar:
+    """From weights. The start and the named symbols keep their names, in the first of their copies."""
+    names: list[str | None] = []
+    for origin in origins.tolist():
+        name = grammar.symbols[origin]
+        names.append(name if origin >= 0 and (name in named or origin == 0) and name not in names else None)
+    resized = replace(grammar, A=A, B=B, symbols=symbol_names(names, len(A)))
+    return resized.reestimated(resized.parameters)
+
+
+def _pooling(rows: Floats) -> Floats:
+    """For each two rows, how much the sum of x log x grows when they are added."""
+
+    def x_log_x(x: Floats) -> Floats:
+        return (x * np.log(np.maximum(x, 1e-300))).sum(axis=-1)
+
+    rows = rows[:, rows.max(axis=0) > 1e-6]
+    alone = x_log_x(rows)
+    return np.array([x_log_x(row + rows) for row in rows]) - alone - alone[:, None]

@@ -1,0 +1,70 @@
+"""A corpus as work for a model: its distinct sentences, their weights and their costs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from scfg_mpi import limits
+from scfg_mpi.arrays import Bools, Floats, Ints, sum_by
+from scfg_mpi.corpus.batch import Batch
+from scfg_mpi.corpus.corpus import Corpus
+from scfg_mpi.errors import InputError
+from scfg_mpi.grammar.model import Model
+
+TOKEN_COST = 0.5  # in spans
+REMEDY = "put each sentence on a line of its own, or leave long ones out with --max-length"
+
+
+class Workload:
+    """Equal sentences are one, with a weight. Those with a word that the model lacks are no work at all."""
+
+    def __init__(self, corpus: Corpus, model: Model, brackets: bool) -> None:
+        batch, self.lacking = corpus.encoded(model.terminals)
+        split_cost = model._split_cost()
+        self.batch = batch if brackets and split_cost is not None else batch.without_brackets()
+        rows, places = self.batch.distinct()
+        weights, known = sum_by(places, batch.weights, len(rows)), is_known(batch)[rows]
+        self.unknown = float(weights[~known].sum())
+        self.rows, self.weights = rows[known], weights[known]
+        self.places = np.where(known, np.cumsum(known) - 1, -1).astype(np.int32)[places]
+        spans, splits = self.batch.chart_sizes()
+        if split_cost is not None:
+            check_charts(corpus, model, spans, splits)
+        spans, splits, tokens = spans[self.rows], splits[self.rows], batch.lengths[self.rows]
+        self.piece_costs = _cost(spans, splits, tokens)
+        self.costs = tokens.astype(float) if split_cost is None else _cost(spans, splits, tokens, split_cost)
+
+    def take(self, hand: Ints) -> Batch:
+        return replace(self.batch.take(self.rows[hand]), weights=self.weights[hand])
+
+    def spread(self, log_probabilities: Floats) -> Floats:
+        """From the distinct sentences to all of the corpus."""
+        return np.append(log_probabilities, -np.inf)[self.places]
+
+
+def is_known(batch: Batch) -> Bools:
+    return np.minimum.reduceat(batch.tokens, batch.offsets[:-1]) >= 0
+
+
+def piece_costs(batch: Batch) -> Floats:
+    """Costs that are the same for every model, so that a shard is always cut alike."""
+    return _cost(*batch.chart_sizes(), batch.lengths)
+
+
+def check_charts(corpus: Corpus, model: Model, spans: Floats, splits: Floats) -> None:
+    """Refuse a sentence whose chart would not fit in memory, or would never be finished."""
+    if not isinstance(getattr(model, "A", None), np.ndarray):  # a list of rules fills every cell, brackets or not
+        spans, splits = corpus.batch.without_brackets().chart_sizes()
+    worst = int(splits.argmax())
+    what, place = f"the chart of this sentence of {corpus.batch.lengths[worst]:,} tokens", corpus.place(worst)
+    limits.require_memory(2 * spans[worst] * model._cell_bytes(), what, REMEDY, place)
+    if splits[worst] > limits.UNBRACKETED_TOKENS**3 / 6:
+        raise InputError(
+            f"{what} is past the limit of {limits.UNBRACKETED_TOKENS:,} tokens without brackets", REMEDY, place
+        )
+
+
+def _cost(spans: Floats, splits: Floats, tokens: Ints, split_cost: float = 0.08) -> Floats:
+    return spans + split_cost * splits + TOKEN_COST * tokens
