@@ -1,0 +1,146 @@
+"""`show`, `convert` and `estimate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import chain
+
+from scfg_mpi.corpus.tokens import Tokenization, is_punctuation
+from scfg_mpi.corpus.tree import Tree
+from scfg_mpi.errors import InputError, counted, require_at_least, require_choice, warn
+from scfg_mpi.grammar.dense import DenseGrammar
+from scfg_mpi.grammar.diagnostics import check_derives, diagnose
+from scfg_mpi.grammar.hmm import Hmm
+from scfg_mpi.grammar.idlp import IdlpGrammar
+from scfg_mpi.grammar.lexicon import Lexicon
+from scfg_mpi.grammar.model import Model
+from scfg_mpi.grammar.rules import RuleGrammar
+from scfg_mpi.grammar.treebank import count_grammar
+
+
+@dataclass(frozen=True)
+class Summary:
+    family: str  # dense, rules, idlp or hmm
+    nonterminals: int  # an HMM's states
+    preterminals: int  # of a dense grammar
+    terminals: int
+    rules: int  # with any probability
+    parameters: int  # the probabilities that are not zero, as the family keeps them
+    consistent: bool
+    total_probability: float
+    expected_length: float  # infinite for an inconsistent grammar, and on the edge of consistency
+    unreachable: tuple[str, ...]
+    unproductive: tuple[str, ...]
+    suspects: tuple[tuple[str, str], ...]  # (a name that looks mistyped, the symbol that it is close to)
+    status: str | None  # None if it was not trained
+    iterations: int
+    log_likelihood: float | None  # of a running job: before its last update
+    seed: int | None
+
+
+def show(model: Model) -> Summary:
+    """A model's size, diagnostics and training status. `model.rules(cutoff)` lists its rules."""
+    grammar, history = model.as_rules(), model.history
+    preterminals = len(model.B) - len(model.A) if isinstance(model, DenseGrammar) else 0
+    known = () if history is None else (*history.log_likelihood, history.final_log_likelihood)
+    parameters = int((model.parameters > 0).sum())
+    if isinstance(model, IdlpGrammar):
+        lexical = int((model._binary().is_lexical[: len(model.parameters)] & (model.parameters > 0)).sum())
+        parameters = lexical + len(model._dominance()[0]) + len(model._precedence()[0]) // 2
+    return Summary(
+        family=model.family,
+        nonterminals=len(model.symbols) - preterminals,
+        preterminals=preterminals,
+        terminals=len(model.terminals),
+        rules=int((grammar.probabilities > 0).sum()),
+        parameters=parameters,
+        **vars(diagnose(grammar)),
+        status=history.status if history else None,
+        iterations=history.iterations if history else 0,
+        log_likelihood=next((value for value in reversed(known) if value is not None), None),
+        seed=history.options.get("seed") if history else None,
+    )
+
+
+def convert(model: Model, *, cnf: bool = False, cutoff: float = 0) -> Model:
+    """The model without rules of probability `cutoff` or less, renormalised; then, if asked, in Chomsky normal form."""
+    require_at_least("--cutoff", cutoff, 0)
+    if cutoff:
+        grammar = model.untied() if isinstance(model, IdlpGrammar) else model.as_rules()
+        kept = grammar.probabilities > cutoff
+        if cut := int((~kept & (grammar.probabilities > 0)).sum()):
+            warn(f"left out {counted(cut, 'rule')} at or below the cutoff, and normalised the rest")
+        model = replace(grammar._only(kept)._normalized(), history=None)
+        try:
+            check_derives(model)
+        except InputError as error:
+            raise InputError(f"with this cutoff {error.cause}", "lower --cutoff") from None
+    if not cnf or isinstance(model, DenseGrammar):
+        return model
+    from scfg_mpi.grammar.normal_form import to_cnf  # SciPy is slow to import
+
+    return model.as_dense() if isinstance(model, Hmm) else to_cnf(model.as_rules())
+
+
+def estimate(
+    trees: Iterable[Tree],
+    *,
+    model: str = "pcfg",
+    parents: int | None = None,
+    siblings: int | None = None,
+    lexicon: Iterable[Tree] | None = None,
+    tokens: str = "words",
+    lowercase: bool = False,
+    drop_punctuation: bool = False,
+    min_count: int = 1,
+    max_length: int | None = None,
+    smoothing: bool = True,
+) -> RuleGrammar:
+    """A grammar from `read_trees`, by counting.
+
+    Each label also holds those of `parents` ancestors, and the rest of a long rule remembers `siblings` earlier
+    children, or with -1 all. Both are 1 by default, and for ID/LP 0. `lexicon` is another treebank to take
+    each tag's words from. Without `smoothing` there are no unknown words, and only relative frequencies.
+    """
+    require_choice("--model", model, ("pcfg", "idlp"))
+    require_choice("--tokens", tokens, ("words", "tags"))
+    parents, siblings = (int(model == "pcfg") if value is None else value for value in (parents, siblings))
+    for option, value, least in (
+        ("--parents", parents, 0),
+        ("--siblings", siblings, -1),
+        ("--min-count", min_count, 1),
+        ("--max-length", max_length, 1),
+    ):
+        require_at_least(option, value, least)
+    tokenization = Tokenization(tokens, lowercase, drop_punctuation)
+    given = [_tokenized(tree, tokenization) for tree in trees]
+    kept = [tree for tree in given if 0 < len(tree.words) <= (max_length or len(tree.words))]
+    if not kept:
+        raise InputError("no tree is left to count", "give trees with words, or raise --max-length")
+    if len(kept) < len(given):
+        warn(f"left out {counted(len(given) - len(kept), 'tree')}: too long, or empty once cleaned")
+    tags = {tag for tree in kept for tag in tree.tags}
+    sources = kept if lexicon is None else [_tokenized(tree, tokenization) for tree in lexicon]
+    pairs = list(chain.from_iterable(zip(tree.tags, tree.words, strict=True) for tree in sources))
+    if lexicon is not None and (foreign := sorted({tag for tag, _ in pairs if tag and tag not in tags})):
+        warn(f"left out the lexicon's words under tags that the grammar lacks: {' '.join(foreign)}")
+    words = Lexicon(
+        [(t, w) for t, w in pairs if t and t in tags],
+        smoothing and tokens == "words",
+        min_count,
+        adapted=lexicon is not None,
+    )
+    grammar = count_grammar(kept, words, parents, None if siblings < 0 else siblings, tokenization)
+    return IdlpGrammar.from_grammar(grammar) if model == "idlp" else grammar
+
+
+def _tokenized(tree: Tree, tokenization: Tokenization) -> Tree:
+    if tokenization.drop_punctuation:
+        tree = tree.without([is_punctuation(tag or word) for tag, word in zip(tree.tags, tree.words, strict=True)])
+    words = (
+        [tag or word for tag, word in zip(tree.tags, tree.words, strict=True)]
+        if tokenization.tokens == "tags"
+        else tree.words
+    )
+    return replace(tree, words=tuple(map(str.lower, words) if tokenization.lowercase else words))

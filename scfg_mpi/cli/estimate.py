@@ -1,0 +1,52 @@
+"""`scfg estimate`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import scfg_mpi
+from scfg_mpi.cli import options
+from scfg_mpi.cli.options import define, option
+from scfg_mpi.cli.printing import print_facts, print_json
+
+
+@define(
+    "estimate",
+    "scfg estimate treebank/ -o grammar.h5",
+    "scfg estimate news/ --model idlp --lexicon biology/ -o idlp.h5",
+)
+@click.argument("paths", metavar="TREEBANK...", nargs=-1, required=True)
+@option("-o --output MODEL", "The grammar, in the format of its extension.", required=True)
+@option("--model", "The family.", ("pcfg", "idlp"), default="pcfg")
+@option("--parents K", "Ancestors' labels that each label holds.  [default: 1; for idlp 0]", int)
+@option("--siblings K", "Earlier children that a long rule remembers; -1 for all.  [default: as --parents]", int)
+@option("--lexicon TREEBANK", "Take each tag's words from this treebank.")
+@option("--no-smoothing", "Relative frequencies alone, with no unknown words.")
+@options.overwrite
+@options.as_json
+@option("--tokens", "What a terminal is.", ("words", "tags"), "Corpus", default="words")
+@options.token_options
+def command(
+    paths: list[str],
+    output: str,
+    lexicon: str | None,
+    no_smoothing: bool,
+    overwrite: bool,
+    as_json: bool,
+    encoding: str | None,
+    **arguments: Any,
+) -> None:
+    """A grammar from a treebank, by counting."""
+    options.check_output(output, overwrite)
+    trees = scfg_mpi.read_trees(paths, encoding=encoding)
+    words = scfg_mpi.read_trees(lexicon, encoding=encoding) if lexicon else None
+    grammar = scfg_mpi.estimate(trees, lexicon=words, smoothing=not no_smoothing, **arguments)
+    scfg_mpi.save(grammar, output)
+    summary = scfg_mpi.show(grammar)
+    if as_json:
+        print_json(summary, trees=len(trees))
+    else:
+        sizes = {key: getattr(summary, key) for key in ("nonterminals", "terminals", "rules", "parameters")}
+        print_facts({"trees": len(trees), **sizes, "model": output})

@@ -1,0 +1,132 @@
+"""The group of commands, and how a process and its errors end."""
+
+from __future__ import annotations
+
+import io
+import os
+import signal
+import socket
+import sys
+import time
+import traceback
+import warnings
+from typing import Any
+
+import click
+
+from scfg_mpi.cli import (
+    convert,
+    doctor,
+    entropy,
+    estimate,
+    evaluate,
+    next_words,
+    ngrams,
+    parse,
+    report,
+    sample,
+    score,
+    show,
+    train,
+)
+from scfg_mpi.cluster import launcher, signals
+from scfg_mpi.errors import InputError, InputWarning
+from scfg_mpi.version import __version__
+
+SECTIONS = {
+    "Learn a grammar": (train, estimate),
+    "Look at one": (show, report, convert),
+    "Use one": (score, parse, evaluate, sample, entropy, ngrams, next_words),
+    "Check the machine": (doctor,),
+}
+
+
+class Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, modules in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{m.command.name:8}", m.command.get_short_help_str(70)) for m in modules])
+
+
+@click.group(
+    cls=Commands,
+    commands=[module.command for modules in SECTIONS.values() for module in modules],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="\b\nExample:\n  scfg train corpus.txt -o model.h5\n  mpiexec -n 64 scfg train corpus.txt -o model.h5 --resume",
+)
+@click.version_option(__version__, prog_name="scfg-mpi")
+def scfg() -> None:
+    """Learn stochastic context-free grammars, on a laptop or a cluster."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command. Under a launcher only the root does, and exits with its code; the other ranks serve it."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    rank, processes = launcher.launched() or (0, 1)
+    _show_warnings(rank)
+    if processes == 1:
+        return _command(arguments, None)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from scfg_mpi.training.team import Team
+
+        team = Team(launcher.world())
+    except InputError as error:
+        if rank:
+            time.sleep(1)  # a launcher may kill rank 0, which has the message, as soon as another fails
+            return 2
+        return _fail(error, 2)
+    if team.rank:
+        signals.listen(signal.SIGINT)
+        team.serve()
+        return 0
+    code = _command(arguments, team)
+    team.dismiss()
+    return code
+
+
+def _command(arguments: list[str], team: Any) -> int:
+    try:
+        code = scfg.main(arguments, "scfg", standalone_mode=False, obj=team)
+        sys.stdout.flush()
+        return code or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        return _fail(
+            f"{error.format_message().rstrip('.')}; see `{error.ctx.command_path if error.ctx else 'scfg'} --help`", 2
+        )
+    except InputError as error:
+        return _fail(error, 2)
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("interrupted", 1)
+    except (BrokenPipeError, SystemExit):  # click exits when the reader of the output has gone
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 1
+    except MemoryError:
+        return _fail("out of memory; use fewer symbols, a --max-length or a larger machine", 1)
+    except (OSError, ArithmeticError) as error:
+        return _fail(error, 1)
+    except Exception as error:
+        traceback.print_exc()
+        return _fail(f"rank 0 on {socket.gethostname()}: {type(error).__name__}: {error}", 1)
+
+
+def _fail(message: object, code: int) -> int:
+    print(f"scfg: error: {message}", file=sys.stderr, flush=True)
+    return code
+
+
+def _show_warnings(rank: int) -> None:
+    seen = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in seen and (rank == 0 or category is not InputWarning):
+            seen.add(str(message))
+            print(f"scfg: warning: {message}", file=sys.stderr, flush=True)
+
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = show

@@ -1,0 +1,31 @@
+"""`scfg next`."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import click
+
+import scfg_mpi
+from scfg_mpi.cli import options
+from scfg_mpi.cli.options import define, option
+from scfg_mpi.cli.printing import print_json, print_lines
+
+
+@define("next", "scfg next grammar.pcfg the dog", "scfg next grammar.pcfg --top 5 -- -LRB-")
+@options.model
+@click.argument("words", metavar="[WORD...]", nargs=-1)
+@option("--top K", "List only the K likeliest.", click.IntRange(1))
+@options.encoding
+@options.as_json
+def command(
+    path: str, start: str | None, words: list[str], top: int | None, encoding: str | None, as_json: bool
+) -> None:
+    """The distribution of the next word."""
+    tokens = [token for word in words for token in word.split(" ") if token]
+    result = scfg_mpi.next_words(scfg_mpi.load(path, start=start, encoding=encoding), tokens)
+    listed = dict(islice(result.next.items(), top))
+    if as_json:
+        print_json(result, next=listed)
+    else:
+        print_lines(["word\tprobability", *(f"{word}\t{probability:.12g}" for word, probability in listed.items())])

@@ -1,0 +1,25 @@
+"""`scfg report`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import scfg_mpi
+from scfg_mpi.cli import options
+from scfg_mpi.cli.options import define, option
+
+
+@define("report", "scfg report model.h5 -o model.html", "scfg report model.h5 sentences.txt -o model.html")
+@options.model
+@click.argument("paths", metavar="[CORPUS...]", nargs=-1)
+@option("-o --output FILE.HTML", "The page.", required=True)
+@options.overwrite
+@options.corpus
+def command(path: str, start: str | None, paths: list[str], output: str, overwrite: bool, **reading: Any) -> None:
+    """One self-contained page about a model, with trees for a corpus's first sentences."""
+    options.check_output(output, overwrite)
+    model = scfg_mpi.load(path, start=start, encoding=reading["encoding"])
+    corpus = scfg_mpi.read_corpus(paths, **reading) if paths else None
+    scfg_mpi.write_report(model, output, corpus=corpus, title=click.format_filename(path, shorten=True))
