@@ -4,46 +4,79 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from html import escape
 
 LEVEL, LETTER, GAP = 34, 8, 14  # pixels
+SMALLEST = 0.65  # the scale to which a wide tree shrinks before it scrolls
+LABEL, WORD = ' fill="#2b7bba"', ' font-weight="bold"'
+_PICTURES = {point: 0x2400 + point for point in range(0x20)} | dict.fromkeys(
+    [*range(0xD800, 0xE000), 0xFFFE, 0xFFFF], 0xFFFD
+)
+
+
+@dataclass
+class _Node:
+    text: str
+    style: str
+    depth: int
+    x: float
+    children: list[_Node] = field(default_factory=list)
 
 
 def draw(events: Iterable[tuple[str | None, str | None]]) -> str:
     """Draw the events of `Tree.events`: leaves from left to right, each label over its children."""
-    shapes: list[str] = []
-    stack: list[tuple[str, float, list[float]]] = [("", 0, [])]  # label, left edge, children's centres
-    edge, deepest = 0.0, 0
+    nodes: list[_Node] = []  # in preorder
+    above: list[int] = []  # the open phrases, whose x is their left edge until they close
+    edge = 0.0
 
-    def put(text: str, x: float, depth: int, children: list[float], style: str = "") -> None:
-        y = LEVEL * depth + 16
-        shapes.append(f'<text x="{x:.0f}" y="{y}"{style}>{escape(text)}</text>')
-        for child in children:
-            shapes.append(f'<path d="M{x:.0f} {y + 5}L{child:.0f} {y + LEVEL - 13}" stroke="#888"/>')
+    def add(text: str, style: str) -> None:
+        nodes.append(_Node(text, style, len(above), edge))
+        if above:
+            nodes[above[-1]].children.append(nodes[-1])
 
     for label, word in events:
-        depth = len(stack) - 1
+        if label:
+            add(label, LABEL)
+            above.append(len(nodes) - 1)
         if word is not None:
-            width = max(_width(word), _width(label or ""))
-            centre, edge = edge + width / 2, edge + width
-            if label:
-                put(label, centre, depth, [centre])
-                depth += 1
-            put(word, centre, depth, [], ' font-weight="bold"')
-            stack[-1][2].append(centre)
-        elif label:
-            stack.append((label, edge, []))
-        else:
-            name, left, children = stack.pop()
-            edge = max(edge, left + _width(name))
-            centre = (children[0] + children[-1]) / 2 if children else (left + edge) / 2
-            put(name, centre, depth - 1, children)
-            stack[-1][2].append(centre)
-        deepest = max(deepest, depth)
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{edge:.0f}" height="{LEVEL * deepest + 24}" '
-        f'font-family="monospace" font-size="13" text-anchor="middle" fill="currentColor">{"".join(shapes)}</svg>'
+            add(word, WORD)
+            nodes[-1].x, edge = edge + _width(word) / 2, edge + _width(word)
+        if label == "" or (label and word is not None):
+            edge = _close(nodes, above.pop(), edge)
+    height = LEVEL * max((node.depth for node in nodes), default=0) + 24
+    branches = "".join(
+        f"M{node.x:.0f} {LEVEL * node.depth + 21}L{child.x:.0f} {LEVEL * child.depth + 3}"
+        for node in nodes
+        for child in node.children
     )
+    texts = "".join(
+        f'<text x="{node.x:.0f}" y="{LEVEL * node.depth + 16}"{node.style}>{escape(visible(node.text))}</text>'
+        for node in nodes
+    )
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{edge:.0f}" height="{height}" '
+        f'viewBox="0 0 {edge:.0f} {height}" font-family="monospace" font-size="13" text-anchor="middle" '
+        f'style="max-width:100%;min-width:{SMALLEST * edge:.0f}px;height:auto" '
+        f'fill="currentColor"><path d="{branches}" stroke="#9aa5b1" fill="none"/>{texts}</svg>'
+    )
+
+
+def visible(text: str) -> str:
+    """The text with pictures for the characters that XML cannot hold."""
+    return text.translate(_PICTURES)
+
+
+def _close(nodes: list[_Node], index: int, edge: float) -> float:
+    """Centre a label over its children, which move right if it is wider than they are. Returns the new right edge."""
+    node = nodes[index]
+    left, half = node.x, _width(node.text) / 2
+    node.x = (node.children[0].x + node.children[-1].x) / 2 if node.children else left
+    if (shift := left + half - node.x) > 0:
+        edge += shift
+        for moved in nodes[index:]:
+            moved.x += shift
+    return max(edge, node.x + half)
 
 
 def _width(text: str) -> int:
