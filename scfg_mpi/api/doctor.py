@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from scfg_mpi.cluster import launcher
-from scfg_mpi.errors import warn
+from scfg_mpi.errors import counted, warn
 from scfg_mpi.training.team import Team, on_ranks
 from scfg_mpi.version import __version__
 
@@ -27,6 +27,7 @@ def doctor(*, comm: Any = None) -> Setup:
     """What a job would run on. The link is measured to the last rank on each host."""
 
     def on_root(team: Team) -> Setup:
+        team.configure()
         members, machines = team.describe(), []
         for host in dict.fromkeys(member["host"] for member in members):
             ranks = [rank for rank, member in enumerate(members) if member["host"] == host]
@@ -42,11 +43,9 @@ def doctor(*, comm: Any = None) -> Setup:
                 machine["latency_seconds"] = team.round_trip(ranks[-1], 8) / 2
                 machine["bytes_per_second"] = 2 * LARGE / team.round_trip(ranks[-1], LARGE)
             if len(ranks) > cores:
-                warn(f"{host} has {len(ranks)} ranks on {cores} cores, which is slower than a rank a core")
+                warn(f"{host} has {len(ranks)} ranks on {counted(cores, 'core')}, which is slower than a rank a core")
             machines.append(machine)
-        library = launcher.library() if team.size > 1 else launcher.idle_library()
-        return Setup(
-            __version__, team.size, tuple(m["host"] for m in machines), members[0]["kernel"], library, tuple(machines)
-        )
+        hosts = tuple(machine["host"] for machine in machines)
+        return Setup(__version__, team.size, hosts, members[0]["kernel"], launcher.library(), tuple(machines))
 
     return on_ranks(comm, on_root)

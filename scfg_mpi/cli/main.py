@@ -52,7 +52,8 @@ class Commands(click.Group):
     cls=Commands,
     commands=[module.command for modules in SECTIONS.values() for module in modules],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    epilog="\b\nExample:\n  scfg train corpus.txt -o model.h5\n  mpiexec -n 64 scfg train corpus.txt -o model.h5 --resume",
+    epilog="\b\nExample:\n  scfg train corpus.txt -o model.h5\n"
+    "  mpiexec -n 64 scfg train corpus.txt -o model.h5 --resume",
 )
 @click.version_option(__version__, prog_name="scfg-mpi")
 def scfg() -> None:
@@ -64,27 +65,29 @@ def run(arguments: list[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    rank, processes = launcher.launched() or (0, 1)
-    _show_warnings(rank)
-    if processes == 1:
+    launch = launcher.launched()
+    _show_warnings(launch.rank)
+    if launch.processes == 1:
         return _command(arguments, None)
+    if launch.rank:
+        signals.listen(signal.SIGINT)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
-        from scfg_mpi.training.team import Team
+    from scfg_mpi.training.team import Team  # NumPy reads that variable as it loads
 
+    try:
         team = Team(launcher.world())
     except InputError as error:
-        if rank:
-            time.sleep(1)  # a launcher may kill rank 0, which has the message, as soon as another fails
+        if launch.rank_on_host if isinstance(error, launcher.NoLibraryError) else launch.rank:
+            time.sleep(2)  # a launcher may kill the rank that has the message as soon as another fails
             return 2
         return _fail(error, 2)
     if team.rank:
-        signals.listen(signal.SIGINT)
-        team.serve()
-        return 0
-    code = _command(arguments, team)
+        team.worker.serve()
+        return launcher.leave(0)
+    with team.ranks.all_or_none():
+        code = _command(arguments, team)
     team.dismiss()
-    return code
+    return launcher.leave(code)
 
 
 def _command(arguments: list[str], team: Any) -> int:

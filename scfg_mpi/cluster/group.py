@@ -1,98 +1,105 @@
-"""Messages and sums among the ranks, with waits that sleep."""
+"""Messages and sums among the ranks of an MPI communicator, by collectives or along a ring."""
 
 from __future__ import annotations
 
 import json
-import os
+import math
 import socket
-import sys
-import threading
 import time
-from collections.abc import Callable
-from typing import Any, NoReturn
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scfg_mpi.arrays import Arrays, Floats
-from scfg_mpi.cluster.launcher import mpi
+from scfg_mpi.cluster.link import DATA, DOWN, UP, Link
+from scfg_mpi.cluster.ranks import Message, Ranks
+from scfg_mpi.cluster.watch import Watch
+from scfg_mpi.errors import InputError, warn
+from scfg_mpi.version import __version__
 
-Message = tuple[dict[str, Any], Arrays]
 Buffer = NDArray[Any]
 
 FRAME = 1024  # bytes in a message's first transfer: the length of its header, and as much of that as fits
 CHUNKS = {"collective": 1 << 27, "ring": 1 << 18}  # bytes; small ones let the links of a ring work at once
-DATA, DOWN, UP, BEAT = range(4)
 
 
-class Group:
-    """The ranks of a communicator. Every call is non-blocking underneath, so that signals and the watch get their turn."""
-
+class Group(Ranks):
     def __init__(self, comm: Any) -> None:
-        self.mpi, self.comm = mpi(), comm.Dup()
-        self.rank: int = comm.rank
-        self.size: int = comm.size
-        self.topology = "collective"
-        self.lock = threading.RLock()  # around every MPI call, for the watch's thread
-        self.while_waiting: Callable[[], object] = bool
+        self.rank, self.size, self.topology = comm.rank, comm.size, "collective"
+        versions, hosts = zip(*comm.allgather((__version__, socket.gethostname())), strict=True)
+        for rank, version in enumerate(versions):
+            if version != versions[0]:
+                raise InputError(
+                    f"rank {rank} on {hosts[rank]} has scfg-mpi {version}, but rank 0 on {hosts[0]} has {versions[0]}",
+                    "install one version on every host",
+                )
+        self.link = Link(comm)
+        self.comm, self.watch = self.link.comm, Watch(self.link, hosts[self.rank - 1])
+
+    def configure(self, topology: str, timeout: float) -> None:
+        self.topology, self.watch.timeout = topology, timeout
+        if not self.watch.thread.is_alive():
+            warn("this MPI library does not allow threads, so a silent rank will not be noticed")
 
     def broadcast(self, message: Message | None = None) -> Message:
-        """The root's message, on every rank."""
         return _carry(message, self._down)
 
-    def send(self, rank: int, message: Message) -> None:
-        _carry(message, lambda buffer: self._each(buffer, self.comm.Isend, rank, DATA))
+    def hand_out(self, hands: Iterable[Arrays] = ()) -> Arrays:
+        for rank, hand in enumerate(hands, 1):
+            self._send(rank, ({}, hand))
+        return self._receive(0)[1] if self.rank else {}
 
-    def receive(self, rank: int) -> Message:
-        return _carry(None, lambda buffer: self._each(buffer, self.comm.Irecv, rank, DATA))
+    def gather(self, mine: Message) -> list[Message]:
+        if self.rank:
+            self._send(0, mine)
+            return []
+        return [mine, *map(self._receive, range(1, self.size))]
 
-    def sum(self, values: Floats) -> Floats:
-        """The sum over all ranks, on the root. `values` may be overwritten."""
-        if values.nbytes > 1 << 18:  # meet asleep, so as to be awake for the transfer
-            self.barrier()
-        return self._up(values)
-
-    def barrier(self) -> None:
-        self._down(self._up(np.zeros(1)))
+    def sum(self, values: Floats, while_waiting: Callable[[], object] = bool) -> Floats:
+        self.link.while_waiting = while_waiting
+        if values.nbytes > CHUNKS["ring"]:  # meet asleep, so as to be awake for the transfer
+            self._down(self._up(np.zeros(1)))
+        total = self._up(values)
+        self.link.while_waiting = bool
+        return total
 
     def round_trip(self, other: int, size: int) -> float:
-        """On the root, the least seconds for `size` bytes to reach another rank and come back."""
-        buffer, best = np.zeros(size, np.uint8), np.inf
-        calls = {0: (self.comm.Isend, self.comm.Irecv), other: (self.comm.Irecv, self.comm.Isend)}.get(self.rank, ())
+        buffer, best = np.zeros(size, np.uint8), math.inf
+        send, receive = self.comm.Isend, self.comm.Irecv
+        calls, peer = {0: ((send, receive), other), other: ((receive, send), 0)}.get(self.rank, ((), 0))
         for _ in range(8):
             began = time.perf_counter()
             for call in calls:
-                self.wait([self._start(call, buffer, other - self.rank, DATA)], 1 << 22)
+                self.link.wait([self.link.start(call, buffer, peer, DATA)], max(size, 1 << 22))
             best = min(best, time.perf_counter() - began)
         return best
 
-    def abort(self, why: str, code: int = 1) -> NoReturn:
-        """End every rank."""
-        print(f"scfg: error: rank {self.rank} on {socket.gethostname()}: {why}", file=sys.stderr, flush=True)
-        time.sleep(0.2)  # for the launcher to pass that on
-        leave = threading.Timer(5, os._exit, [code])  # Abort can hang on a cut link, and MPICH's can return
-        leave.daemon = True
-        leave.start()
-        self.comm.Abort(code)
-        os._exit(code)
+    @contextmanager
+    def all_or_none(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if self.rank:
+                time.sleep(1)  # if every rank has this error, the root alone reports it
+            if isinstance(error, InputError):
+                self.link.abort(str(error), 2)
+            if not isinstance(error, OSError | MemoryError | KeyboardInterrupt):
+                traceback.print_exc()
+            self.link.abort(f"{type(error).__name__}: {error}".removesuffix(": "), 1)
 
-    def wait(self, requests: list[Any], size: int = 0) -> None:
-        """Poll. Pauses grow with the wait, but begin only once `size` bytes could have crossed a slow link."""
-        began, busy = time.monotonic(), 2e-4 + size / 1e8
-        while True:
-            with self.lock:
-                if self.mpi.Request.Testall(requests):
-                    return
-            waited = time.monotonic() - began
-            if waited < busy:
-                os.sched_yield()
-            else:
-                self.while_waiting()
-                time.sleep(min(waited / 32, 0.02))
+    def close(self) -> None:
+        self.watch.end()
+        self.comm.Free()
 
-    def _start(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        with self.lock:
-            return call(*arguments)
+    def _send(self, rank: int, message: Message) -> None:
+        _carry(message, lambda buffer: self._each(buffer, self.comm.Isend, rank, DATA))
+
+    def _receive(self, rank: int) -> Message:
+        return _carry(None, lambda buffer: self._each(buffer, self.comm.Irecv, rank, DATA))
 
     def _chunks(self, buffer: Buffer) -> list[Buffer]:
         step = CHUNKS[self.topology] // buffer.itemsize
@@ -100,7 +107,7 @@ class Group:
 
     def _each(self, buffer: Buffer, call: Callable[..., Any], *arguments: Any) -> None:
         for chunk in self._chunks(buffer):
-            self.wait([self._start(call, chunk, *arguments)], chunk.nbytes)
+            self.link.wait([self.link.start(call, chunk, *arguments)], chunk.nbytes)
 
     def _down(self, buffer: Buffer) -> None:
         if self.topology == "ring":
@@ -114,7 +121,7 @@ class Group:
             return values
         total = np.empty_like(values)
         for mine, summed in zip(self._chunks(values), self._chunks(total), strict=True):
-            self.wait([self._start(self.comm.Ireduce, mine, summed, self.mpi.SUM, 0)], mine.nbytes)
+            self.link.wait([self.link.start(self.comm.Ireduce, mine, summed)], mine.nbytes)
         return total
 
     def _relay(self, buffer: Buffer, source: int, target: int, tag: int) -> None:
@@ -123,12 +130,12 @@ class Group:
         for chunk in self._chunks(buffer):
             if 0 <= source < self.size:
                 arriving = np.empty_like(chunk) if tag == UP else chunk
-                self.wait([self._start(self.comm.Irecv, arriving, source, tag)], chunk.nbytes)
+                self.link.wait([self.link.start(self.comm.Irecv, arriving, source, tag)], chunk.nbytes)
                 if tag == UP:
                     chunk += arriving
             if 0 <= target < self.size:
-                sent.append(self._start(self.comm.Isend, chunk, target, tag))
-        self.wait(sent, buffer.nbytes)
+                sent.append(self.link.start(self.comm.Isend, chunk, target, tag))
+        self.link.wait(sent, buffer.nbytes)
 
 
 def _carry(message: Message | None, move: Callable[[Buffer], None]) -> Message:

@@ -3,26 +3,41 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+import socket
+import subprocess
+import sys
+import time
+from typing import Any, NamedTuple
 
 from scfg_mpi.errors import InputError
 
 INDEPENDENT = "SCFG_INDEPENDENT"
-VARIABLES = {  # the number of processes: this one's rank
-    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
-    "PMI_SIZE": "PMI_RANK",
-    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
-}
+VARIABLES = (  # the innermost launcher first, since mpiexec may itself start its helpers through srun
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_LOCAL_RANK"),
+    ("PMI_SIZE", "PMI_RANK", "MPI_LOCALRANKID"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "SLURM_LOCALID"),
+)
 
 
-def launched() -> tuple[int, int] | None:
-    """(rank, processes) according to a launcher; None without one, or if copies are meant to be independent."""
-    if os.environ.get(INDEPENDENT, "0") not in ("", "0"):
-        return None
-    for size, rank in VARIABLES.items():
-        if os.environ.get(size, "").isdigit():
-            return int(os.environ.get(rank) or 0), int(os.environ[size])
-    return (int(os.environ["PMIX_RANK"]), 0) if "PMIX_RANK" in os.environ else None
+class Launch(NamedTuple):
+    processes: int | None = 1  # None if the launcher does not say
+    rank: int = 0
+    rank_on_host: int = 0
+
+
+class NoLibraryError(InputError):
+    """This host has no MPI library, though others may."""
+
+
+def launched() -> Launch:
+    """One process of its own if there is no launcher, or if its copies are meant to be independent."""
+    if os.environ.get(INDEPENDENT, "0") in ("", "0"):
+        for processes, rank, rank_on_host in VARIABLES:
+            if _number(processes):
+                return Launch(_number(processes), _number(rank), _number(rank_on_host, _number(rank)))
+        if "PMIX_RANK" in os.environ:
+            return Launch(None, _number("PMIX_RANK"), _number("PMIX_RANK"))
+    return Launch()
 
 
 def mpi() -> Any:
@@ -30,42 +45,46 @@ def mpi() -> Any:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
-        raise InputError(
-            f"a launcher started several processes, but no MPI library can be loaded ({str(error).splitlines()[0]})",
+        reason = str(error).partition("\n")[0]
+        raise NoLibraryError(
+            f"a launcher started several processes, but {socket.gethostname()} has no MPI library for them ({reason})",
             "load your site's MPI module, set MPI4PY_LIBMPI to its libmpi.so, or run: pip install 'scfg-mpi[mpich]'",
         ) from None
     return MPI
 
 
-def library() -> str:
-    """The name and version of the MPI library, which must be loadable."""
-    name, version = mpi().get_vendor()
-    return f"{name} {'.'.join(map(str, version))}"
-
-
-def idle_library() -> str | None:
-    """The library that a launched job would use, found without starting MPI."""
-    import mpi4py
-
-    mpi4py.rc.initialize = False
-    try:
-        return library()
-    except InputError:
-        return None
-    finally:
-        mpi4py.rc.initialize = True
+def library() -> str | None:
+    """The name and version of the MPI library, if there is one. Asking leaves this process as it was."""
+    if "mpi4py.MPI" in sys.modules:
+        name, version = mpi().get_vendor()
+        return f"{name} {'.'.join(map(str, version))}"
+    script = f"import mpi4py, {__name__} as it; mpi4py.rc.initialize = False; it.mpi(); print(it.library())"
+    return subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True).stdout.strip() or None
 
 
 def world() -> Any:
-    """The communicator of all the launched processes; None if this one is alone."""
-    _, processes = launched() or (0, 1)
-    if processes == 1:
+    """The communicator of all the launched processes, which must be able to see each other; None for one alone."""
+    launch = launched()
+    if launch.processes == 1:
         return None
     comm = mpi().COMM_WORLD
-    if comm.size == 1 and processes > 1:
+    if comm.size == 1 and (launch.processes or launch.rank):
+        started = launch.processes or "several"
         raise InputError(
-            f"the launcher started {processes} processes, but {library()} sees each as the only rank",
+            f"the launcher started {started} processes, but {library()} sees each as the only rank",
             "use that library's own mpiexec (with srun: --mpi=pmi2 for MPICH, --mpi=pmix for Open MPI), or set "
             f"MPI4PY_LIBMPI to the launcher's libmpi.so; if independent copies are meant, set {INDEPENDENT}=1",
         )
-    return comm if comm.size > 1 else None
+    return comm
+
+
+def leave(code: int) -> int:
+    """End MPI. A rank with a code to give exits last, or `srun -K1` would kill the rest and report their signal."""
+    mpi().Finalize()
+    if code and "SLURM_STEP_ID" in os.environ:
+        time.sleep(2)
+    return code
+
+
+def _number(variable: str, default: int = 0) -> int:
+    return int(value) if (value := os.environ.get(variable, "")).isdecimal() else default

@@ -10,7 +10,7 @@ _received: list[tuple[int, float]] = []
 
 
 def listen(*numbers: int) -> None:
-    """From now on these signals only leave a note. A later second Ctrl-C interrupts as usual."""
+    """From now on these signals only leave a note. A second Ctrl-C or SIGTERM, a while later, interrupts."""
     for number in numbers:
         signal.signal(number, _note)
 
@@ -21,6 +21,6 @@ def received() -> str | None:
 
 def _note(number: int, _: FrameType | None) -> None:
     now = time.monotonic()
-    if number == signal.SIGINT and any(n == number and now - then > 1 for n, then in _received):
+    if number != signal.SIGUSR1 and any(n == number and now - then > 1 for n, then in _received):
         raise KeyboardInterrupt
     _received.append((number, now))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import threading
+import time
 
-import numpy as np
+from scfg_mpi.cluster.link import BEAT, Link
+from scfg_mpi.cluster.ranks import DEFAULT_TIMEOUT
 
-from scfg_mpi.cluster.group import BEAT, Group
-
-DEFAULT_TIMEOUT = 300.0
 TICK = 0.25  # seconds
+ALIVE, LEAVING = b"\1", b"\0"
 
 
 class Watch:
@@ -18,40 +18,45 @@ class Watch:
     Silence is counted in this rank's ticks, not by the clock, so a job that was suspended whole goes on.
     """
 
-    def __init__(self, group: Group, before_host: str) -> None:
-        self.group, self.before_host, self.timeout = group, before_host, DEFAULT_TIMEOUT
+    def __init__(self, link: Link, host_before: str) -> None:
+        self.link, self.host_before, self.timeout = link, host_before, DEFAULT_TIMEOUT
+        self.before, self.after = (link.rank - 1) % link.size, (link.rank + 1) % link.size
+        self.heard, self.silence = bytearray(ALIVE), 0.0
         self.ending, self.thread = threading.Event(), threading.Thread(target=self._run, daemon=True)
-        self.possible = group.mpi.Query_thread() >= group.mpi.THREAD_SERIALIZED
-        if self.possible:
+        if link.mpi.Query_thread() >= link.mpi.THREAD_SERIALIZED:
             self.thread.start()
 
     def end(self) -> None:
         """Returns once the rank before has ended too, so that no message is left on its way."""
-        self.ending.set()
-        if self.possible:
+        if self.thread.is_alive():
+            self.ending.set()
             self.thread.join()
 
     def _run(self) -> None:
-        group, comm = self.group, self.group.comm
-        before, after = (group.rank - 1) % group.size, (group.rank + 1) % group.size
-        alive, last, heard = np.ones(1, np.uint8), np.zeros(1, np.uint8), np.ones(1, np.uint8)
-        silence, quiet, ended, sent = 0.0, 0.0, False, []
-        with group.lock:
-            listening = comm.Irecv(heard, before, BEAT)
-        while not ended or listening:
-            pause = 0.002 if ended else TICK
-            ending = threading.Event().wait(pause) if ended else self.ending.wait(pause)
-            silence, quiet = silence + pause, quiet + pause
-            with group.lock:
-                sent = [request for request in sent if not request.Test()]
-                if not ended and (ending or quiet >= min(self.timeout / 8, 1)):
-                    sent.append(comm.Isend(last if ending else alive, after, BEAT))
-                    quiet, ended = 0.0, ending
-                while listening and listening.Test():
-                    silence, listening = 0.0, comm.Irecv(heard, before, BEAT) if heard[0] else None
-                if listening and silence > self.timeout + TICK:
-                    group.abort(
-                        f"rank {before} on {self.before_host} has been silent for {self.timeout:g} s; "
-                        "check that host and its link, then run again with --resume"
-                    )
-        group.wait(sent)
+        link = self.link
+        self.listening = link.start(link.comm.Irecv, self.heard, self.before, BEAT)
+        beat = link.start(link.comm.Isend, ALIVE, self.after, BEAT)
+        while not self.ending.wait(TICK):
+            with link.lock:
+                if beat.Test():
+                    beat = link.comm.Isend(ALIVE, self.after, BEAT)
+            self._listen(TICK)
+        last = link.start(link.comm.Isend, LEAVING, self.after, BEAT)
+        while self.listening:
+            time.sleep(TICK / 100)
+            self._listen(TICK / 100)
+        link.wait([beat, last])
+
+    def _listen(self, waited: float) -> None:
+        self.silence += waited
+        with self.link.lock:
+            while self.listening and self.listening.Test():
+                self.silence = 0
+                if self.heard == ALIVE:
+                    self.listening = self.link.comm.Irecv(self.heard, self.before, BEAT)
+        if self.listening and self.silence > self.timeout + 2 * TICK:
+            self.link.abort(
+                f"rank {self.before} on {self.host_before} has been silent for {self.timeout:g} s; "
+                "check that host and its link, then run again with --resume",
+                1,
+            )

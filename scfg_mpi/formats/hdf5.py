@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import hashlib
 import io
+import math
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from scfg_mpi.arrays import Arrays
-from scfg_mpi.errors import InputError
+from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.output import write_whole
 from scfg_mpi.formats.source import PathLike
 from scfg_mpi.limits import require_memory
 
 FORMAT_VERSION = 1
-MOST_DATASETS, DEEPEST = 10_000, 6
+MOST_PARTS, DEEPEST = 10_000, 6
+BEST_COMPRESSION = 1100  # deflate cannot do better
+OWN_DATA = "give a file that holds its own data"
 DAMAGED = "restore it from a copy, or train again with --overwrite"
 
 
@@ -49,8 +54,10 @@ def read_arrays(image: bytes, name: str) -> Contents:
                     f"the file has format version {version}, and this program reads up to {FORMAT_VERSION}",
                     "upgrade scfg-mpi",
                 )
-            datasets: dict[str, Any] = {}
-            _collect(file, "", datasets)
+            parts = dict(islice(_parts(file, ""), MOST_PARTS + 1))
+            if len(parts) > MOST_PARTS:
+                raise InputError("the file has more parts than any model")
+            datasets = {key: part for key, part in parts.items() if isinstance(part, h5py.Dataset)}
             _check_sizes(datasets, len(image))
             arrays = {key: _values(dataset) for key, dataset in datasets.items()}
             return Contents(arrays, "sha256" not in file.attrs or file.attrs["sha256"] == _checksum(arrays))
@@ -60,35 +67,30 @@ def read_arrays(image: bytes, name: str) -> Contents:
         raise InputError(f"the file is damaged or cut short ({error})", DAMAGED, name) from None
 
 
-def _collect(group: Any, prefix: str, datasets: dict[str, Any]) -> None:
+def _parts(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    """Every group and dataset, each checked before anything is read through it."""
     for key in group:
+        name = prefix + key
         if not isinstance(group.get(key, getlink=True), h5py.HardLink):
-            raise InputError(
-                f"{prefix}{key} is a link, which could read another file", "give a file that holds its own data"
-            )
-        if len(datasets) > MOST_DATASETS or prefix.count("/") > DEEPEST:
-            raise InputError("the file has more parts than any model")
-        item = group[key]
-        if isinstance(item, h5py.Group):
-            datasets[f"{prefix}{key}/"] = None
-            _collect(item, f"{prefix}{key}/", datasets)
-        elif not isinstance(item, h5py.Dataset) or item.shape is None:
-            raise InputError(f"{prefix}{key} is not an array")
-        elif item.external or item.is_virtual:
-            raise InputError(f"{prefix}{key} is stored in an external file", "give a file that holds its own data")
-        else:
-            datasets[prefix + key] = item
-    if not prefix:
-        for key in [key for key, item in datasets.items() if item is None]:
-            del datasets[key]
+            raise InputError(f"{quote(name)} is a link, which could read another file", OWN_DATA)
+        if name.count("/") > DEEPEST:
+            raise InputError("the file's groups lie deeper than any model's")
+        yield name, (part := group[key])
+        if isinstance(part, h5py.Group):
+            yield from _parts(part, f"{name}/")
+        elif not isinstance(part, h5py.Dataset) or part.shape is None:
+            raise InputError(f"{quote(name)} is not an array")
+        elif part.external or part.is_virtual:
+            raise InputError(f"{quote(name)} is stored in an external file", OWN_DATA)
 
 
 def _check_sizes(datasets: dict[str, Any], stored: int) -> None:
-    total = 0.0
-    for key, dataset in datasets.items():
-        total += float(np.prod(dataset.shape, dtype=float)) * dataset.dtype.itemsize
-        if total > (1000 if dataset.compression else 1) * stored and total > 1 << 20:
-            raise InputError(f"{key} claims the shape {dataset.shape}, far more than the file holds")
+    total = least = 0
+    for name, dataset in datasets.items():
+        size = max(math.prod(dataset.shape), math.prod(dataset.chunks or ())) * dataset.dtype.itemsize
+        total, least = total + size, least + size // (BEST_COMPRESSION if dataset.compression else 1)
+        if least > stored and total > 1 << 20:
+            raise InputError(f"{quote(name)} claims the shape {dataset.shape}, far more than the file holds")
     require_memory(3 * total, "the model", "open it on a larger machine")
 
 
@@ -96,7 +98,7 @@ def _values(dataset: Any) -> Any:
     if h5py.check_string_dtype(dataset.dtype):
         return np.array(dataset[()], "S")
     if dataset.dtype.kind not in "iufb":
-        raise InputError(f"{dataset.name} holds neither numbers nor text")
+        raise InputError(f"{quote(dataset.name)} holds neither numbers nor text")
     return np.asarray(dataset[()])
 
 

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import bz2
-import errno
 import fcntl
 import glob
 import lzma
 import os
 import shutil
 import sys
+import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from scfg_mpi.errors import InputError, warn
 from scfg_mpi.formats.source import PathLike
@@ -39,11 +39,11 @@ def check_writable(path: PathLike, overwrite: bool, remedy: str = "use --overwri
         raise InputError("the output is a folder", "name a file", name or ".")
     if os.path.isfile(target) and not overwrite:
         raise InputError("the output exists", remedy, name)
-    if os.path.exists(path) and not os.path.isfile(path):
+    if _is_stream(path):
         return
     try:
-        _partial(target).touch()
-        _partial(target).unlink()
+        (trial := _partial(target)).touch()
+        trial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"cannot be written: {error.strerror}", "choose a folder that exists and is yours to write in", name
@@ -55,14 +55,14 @@ def write_whole(path: PathLike, parts: Iterable[bytes | memoryview]) -> None:
     if os.fspath(path) == "-":
         sys.stdout.buffer.writelines(parts)
         return
-    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
+    if _is_stream(path):
         with open(path, "wb") as stream:
             stream.writelines(parts)
         return
     target = Path(os.path.realpath(path))
     partial = _partial(target)
     try:
-        with open(partial, "wb") as file:
+        with open(partial, "xb") as file:
             file.writelines(_packed(path, parts))
             file.flush()
             os.fsync(file.fileno())
@@ -100,28 +100,43 @@ def _packed(path: PathLike, parts: Iterable[bytes | memoryview]) -> Iterator[byt
 @contextmanager
 def sole_writer(path: PathLike) -> Iterator[None]:
     """Hold a lock beside the file. It dies with the process, so a killed job never blocks the next."""
+    if _is_stream(path):
+        yield
+        return
     target = Path(os.path.realpath(path))
     lock = target.with_name(f".{target.name}.lock")
-    while True:
-        with open(lock, "a") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno in (errno.EWOULDBLOCK, errno.EACCES):
-                    raise InputError(
-                        "another job is writing this file", "wait for it, or choose another output", os.fspath(path)
-                    ) from None
-                warn(f"{os.fspath(path)}: this file system has no locks, so see that no other job has the same output")
-            if not (lock.exists() and os.path.samestat(lock.stat(), os.fstat(file.fileno()))):
-                continue  # its last holder removed it as we opened it
-            for stale in target.parent.glob(f".{glob.escape(target.name)}.[0-9]*.partial"):
-                stale.unlink(missing_ok=True)
-            try:
-                yield
-            finally:
-                lock.unlink(missing_ok=True)
-            return
+    with _locked(lock, os.fspath(path)):
+        for stale in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.partial"):
+            stale.unlink(missing_ok=True)
+        try:
+            yield
+        finally:
+            lock.unlink(missing_ok=True)
+
+
+def _locked(lock: Path, name: str) -> IO[str]:
+    """Tries for two seconds, since a launcher may return before the job that it killed has let go."""
+    for _ in range(20):
+        file = lock.open("a")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if os.path.samestat(lock.stat(), os.fstat(file.fileno())):
+                return file
+        except FileNotFoundError:
+            pass  # its last holder removed it as we opened it
+        except (BlockingIOError, PermissionError):
+            time.sleep(0.1)
+        except OSError:
+            warn(f"{name}: this file system has no locks, so see that no other job has the same output")
+            return file
+        file.close()
+    raise InputError("another job is writing this file", "wait for it, or choose another output", name)
+
+
+def _is_stream(path: PathLike) -> bool:
+    """A pipe or a device, which is written in place."""
+    return os.path.exists(path) and not os.path.isfile(path)
 
 
 def _partial(target: Path) -> Path:
-    return target.with_name(f".{target.name}.{os.getpid()}.partial")
+    return target.with_name(f".{target.name}.{os.urandom(4).hex()}.partial")

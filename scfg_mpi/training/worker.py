@@ -1,4 +1,4 @@
-"""What every rank, the root included, does when the root asks."""
+"""What every rank, the root included, does when the root asks. A task is the name of a method of `Worker`."""
 
 from __future__ import annotations
 
@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scfg_mpi import limits
-from scfg_mpi.arrays import Arrays, Floats
+from scfg_mpi.arrays import Floats
 from scfg_mpi.chart import native
 from scfg_mpi.chart.shard import Shard, in_order
 from scfg_mpi.cluster import signals
+from scfg_mpi.cluster.ranks import Message, Ranks
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.grammar.families import unpack
 from scfg_mpi.grammar.model import Model
+from scfg_mpi.training.workload import piece_costs
 
 if TYPE_CHECKING:
-    from scfg_mpi.parsing.decoder import Decoder, Steps
+    from scfg_mpi.parsing.decoder import Decoder
 
 TOTALS = 5  # numbers before the ranks' times in a reply: interrupted, log-likelihood, sentences, tokens, unparsed
 
@@ -29,24 +31,48 @@ class Worker:
     model: Model
     decoder: Decoder
 
-    def __init__(self, rank: int, size: int) -> None:
-        self.rank, self.size = rank, size
-        self.threads, self.precision = 1, "double"
+    def __init__(self, ranks: Ranks) -> None:
+        self.ranks, self.threads, self.precision = ranks, 1, "double"
         self.shards: dict[str, Shard] = {}
-        self.log_probabilities: Floats = np.zeros(0)  # of the shard last run
+        self.found: Floats = np.zeros(0)  # the log-probabilities of the shard last run
 
-    def configure(self, threads: int | None, precision: str) -> None:
-        self.threads, self.precision = threads or (limits.cores() if self.size == 1 else 1), precision
+    def serve(self) -> None:
+        """Carry out the root's tasks until it dismisses this rank."""
+        task = None
+        with self.ranks.all_or_none():
+            while task != "dismiss":
+                header, arrays = self.ranks.broadcast()
+                getattr(self, task := header.pop("task"))(**header, **arrays)
 
-    def take_model(self, description: dict[str, Any], arrays: Arrays) -> None:
+    def dismiss(self) -> None:
+        self.ranks.close()
+
+    def configure(self, threads: int | None, precision: str, topology: str, timeout: float) -> None:
+        self.threads, self.precision = threads or (limits.cores() if self.ranks.size == 1 else 1), precision
+        self.ranks.configure(topology, timeout)
+
+    def take_model(self, description: dict[str, Any], **arrays: Any) -> None:
         self.model = unpack(description, arrays)
 
-    def expect(self, name: str, counting: bool, seconds_left: float | None, interrupted: Callable[[], bool]) -> Floats:
-        """This rank's share of the totals, every rank's time, and the expected counts, as one vector to be summed.
+    def take_shard(self, name: str) -> None:
+        batch = Batch(**self.ranks.hand_out())
+        self.shards[name] = Shard(batch, np.arange(len(batch)), batch.weights, piece_costs(batch))
+
+    def expect(
+        self,
+        name: str,
+        counting: bool,
+        seconds_left: float | None,
+        parameters: Floats | None = None,
+        interrupted: Callable[[], bool] = bool,
+    ) -> Floats:
+        """The totals, every rank's time, and the expected counts, as one vector that is summed on the root.
 
         Work with `seconds_left`, be they infinite, also stops for a signal.
         """
         shard, began = self.shards[name], time.monotonic()
+        if parameters is not None:
+            self.model = self.model.with_parameters(parameters)
 
         def stopping() -> bool:
             if seconds_left is None:
@@ -54,28 +80,44 @@ class Worker:
             return interrupted() or time.monotonic() - began > seconds_left or bool(signals.received())
 
         outcome = shard.run(self.model._kernel(self.precision), counting, self.threads, stopping)
-        head = np.zeros(TOTALS + self.size)
+        head = np.zeros(TOTALS + self.ranks.size)
         if outcome is None or stopping():
-            head[0] = 1
-            return np.concatenate([head, np.zeros(self.model.parameters.size * counting)])
-        self.log_probabilities, counts = outcome
-        parsed = self.log_probabilities > -np.inf
-        weights = shard.weights * parsed
-        log_likelihood = (weights * np.where(parsed, self.log_probabilities, 0)).sum()
-        head[1:TOTALS] = log_likelihood, weights.sum(), (weights * shard.lengths).sum(), shard.weights[~parsed].sum()
-        head[TOTALS + self.rank] = time.monotonic() - began
-        return np.concatenate([head, counts])
+            head[0], counts = 1, np.zeros(self.model.parameters.size * counting)
+        else:
+            self.found, counts = outcome
+            head[1:TOTALS] = _totals(shard, self.found)
+            head[TOTALS + self.ranks.rank] = time.monotonic() - began
+        return self.ranks.sum(np.concatenate([head, counts]), stopping)
+
+    def log_probabilities(self) -> list[Message]:
+        return self.ranks.gather(({}, {"found": self.found}))
 
     def prepare_decoder(self, method: str, threshold: float) -> None:
         from scfg_mpi.parsing.decoder import Decoder
 
         self.decoder = Decoder(self.model, method, threshold)
 
-    def decode(self, batch: Batch) -> list[Steps | None]:
+    def decode(self, mine: Batch | None = None) -> list[Message]:
+        batch = Batch(**self.ranks.hand_out()) if mine is None else mine
         parts = np.array_split(np.arange(len(batch)), min(len(batch), 4 * self.threads) or 1)
         decoded = in_order(lambda rows: self.decoder.decode(batch.take(rows)), parts, self.threads)
-        return [steps for part in decoded for steps in part]
+        return self.ranks.gather(({"steps": [steps for part in decoded for steps in part]}, {}))
 
-    def describe(self) -> dict[str, Any]:
-        cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(limits.cores()))
-        return {"host": socket.gethostname(), "kernel": native.chosen(), "cores": cores, "memory": limits.memory()}
+    def describe(self) -> list[Message]:
+        facts = {"host": socket.gethostname(), "kernel": native.chosen(), "cores": _cores(), "memory": limits.memory()}
+        return self.ranks.gather((facts, {}))
+
+    def round_trip(self, rank: int, size: int) -> float:
+        return self.ranks.round_trip(rank, size)
+
+
+def _totals(shard: Shard, log_probabilities: Floats) -> tuple[float, float, float, float]:
+    """A log-probability that is not a number counts as parsed, so that it shows in the sum."""
+    parsed = log_probabilities != -np.inf
+    weights = shard.weights * parsed
+    log_likelihood = (weights * np.where(parsed, log_probabilities, 0)).sum()
+    return log_likelihood, weights.sum(), (weights * shard.lengths).sum(), shard.weights[~parsed].sum()
+
+
+def _cores() -> list[int]:
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(limits.cores()))
