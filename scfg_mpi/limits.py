@@ -15,6 +15,7 @@ UNBRACKETED_TOKENS = 5_000  # the time for a sentence grows with the cube of thi
 TOKEN_CHARACTERS = 1_000
 VOCABULARY = 2_000_000
 SYMBOLS = 200_000
+BYTES_A_TOKEN, BYTES_A_SENTENCE = 20, 100  # what a corpus costs the root at its peak
 COMPRESSION_RATIO = 200  # refused only once a file has grown to SUSPECT_BYTES at this ratio
 SUSPECT_BYTES = 128 << 20
 

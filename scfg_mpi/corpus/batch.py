@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from scfg_mpi.arrays import Arrays, Floats, Ints, offsets_of, rows_of, sum_by, take_rows
+from scfg_mpi.arrays import BLOCK, Arrays, Floats, Ints, offsets_of, rows_of, sum_by, take_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,13 @@ class Batch:
         tokens, offsets = take_rows(self.tokens, self.offsets, rows)
         return Batch(tokens, offsets, self.weights[rows], *take_rows(self.brackets, self.bracket_offsets, rows))
 
+    def blocks(self) -> Iterator[Batch]:
+        """Runs of sentences, at least one, for work whose temporary arrays would be too large for all at once."""
+        for at in range(0, max(len(self), 1), BLOCK):
+            offsets, bounds = self.offsets[at : at + BLOCK + 1], self.bracket_offsets[at : at + BLOCK + 1]
+            tokens, brackets = self.tokens[offsets[0] : offsets[-1]], self.brackets[bounds[0] : bounds[-1]]
+            yield Batch(tokens, offsets - offsets[0], self.weights[at : at + BLOCK], brackets, bounds - bounds[0])
+
     def without_brackets(self) -> Batch:
         if not len(self.brackets):
             return self
@@ -58,22 +66,32 @@ class Batch:
 
     def resized(self, tokens: Ints, sizes: Ints) -> Batch:
         """These sentences with token t replaced by the next `sizes[t]` of `tokens`, brackets following."""
-        moved = offsets_of(sizes)
-        offsets, owners = moved[self.offsets], rows_of(self.bracket_offsets)
-        brackets = moved[self.brackets + self.offsets[owners, None]] - offsets[owners, None]
-        return replace(self, tokens=tokens, offsets=offsets, brackets=brackets).tidied()
+        lengths, brackets, at = [], [], 0
+        for block in self.blocks():
+            moved = offsets_of(sizes[at : (at := at + len(block.tokens))])
+            starts = block.offsets[rows_of(block.bracket_offsets), None]
+            lengths.append(np.diff(moved[block.offsets]))
+            brackets.append((moved[block.brackets + starts] - moved[starts]).astype(np.int32))
+        offsets = offsets_of(np.concatenate(lengths))
+        return replace(self, tokens=tokens, offsets=offsets, brackets=np.concatenate(brackets)).tidied()
 
     def tidied(self) -> Batch:
         """The batch with its brackets in the form that the class promises."""
+        if not len(self.brackets):
+            return self
+        brackets, counts = zip(*(block._tidy_brackets() for block in self.blocks()), strict=True)
+        return replace(self, brackets=np.concatenate(brackets), bracket_offsets=offsets_of(np.concatenate(counts)))
+
+    def _tidy_brackets(self) -> tuple[Ints, Ints]:
+        """The brackets, and how many each sentence has."""
         owners = rows_of(self.bracket_offsets)
         starts, ends = self.brackets.T
-        order = np.lexsort((-ends, starts, owners))
+        order = np.lexsort((-ends, starts + self.offsets[owners]))
         owners, brackets = owners[order], self.brackets[order]
         widths = brackets[:, 1] - brackets[:, 0]
         keep = (widths > 1) & (widths < self.lengths[owners])
         keep[1:] &= (owners[1:] != owners[:-1]) | (brackets[1:] != brackets[:-1]).any(axis=1)
-        offsets = offsets_of(np.bincount(owners[keep], minlength=len(self)))
-        return replace(self, brackets=brackets[keep].astype(np.int32), bracket_offsets=offsets)
+        return brackets[keep].astype(np.int32), np.bincount(owners[keep], minlength=len(self))
 
     def distinct(self) -> tuple[Ints, Ints]:
         """One sentence for each set of equal ones, and for every sentence its place among those."""
@@ -100,6 +118,10 @@ class Batch:
         Such a span is a run of siblings: of tokens and brackets directly inside one bracket,
         or directly inside the sentence. So k siblings make a chart like that of k tokens.
         """
+        spans, splits = zip(*(block._chart_sizes() for block in self.blocks()), strict=True)
+        return np.concatenate(spans), np.concatenate(splits)
+
+    def _chart_sizes(self) -> tuple[Floats, Floats]:
         owners = rows_of(self.bracket_offsets)
         starts, ends = (self.brackets + self.offsets[owners, None]).T
         count = len(owners)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,14 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from scfg_mpi import limits
-from scfg_mpi.arrays import BLOCK, Bools, Floats, Ints, offsets_of, ranges, sum_by
-from scfg_mpi.corpus.batch import Batch, crossing
+from scfg_mpi.arrays import Bools, Ints, offsets_of, sum_by, take_rows
+from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.text import Sentence, Text, gather
 from scfg_mpi.corpus.tokens import (
     Tokenization,
     assign_classes,
     commonest,
     is_punctuation,
+    split_words,
     unescape_parentheses,
 )
 from scfg_mpi.errors import InputError, quote, require_at_least
@@ -77,14 +79,16 @@ class Corpus:
         """
         if isinstance(sentences, str):
             raise InputError("sentences is one string", "give a list of sentences")
-        rows = [row.split() if isinstance(row, str) else list(row) for row in sentences]
+        rows = [split_words(row) if isinstance(row, str) else list(row) for row in sentences]
         for name, values in (("weights", weights), ("brackets", brackets)):
             if values is not None and len(values) != len(rows):
                 raise InputError(f"{len(values)} {name} for {len(rows)} sentences", "give one for each")
         checked = (
-            _checked(i + 1, row, brackets[i] if brackets else None, 1 if weights is None else weights[i])
+            _checked(i + 1, row, None if brackets is None else brackets[i], 1 if weights is None else weights[i])
             for i, row in enumerate(rows)
         )
+        if not rows:
+            raise InputError("there are no sentences", "give at least one")
         text = gather([("sentences", "text", checked)])
         return cls(text, Tokenization(tokens, lowercase, drop_punctuation), min_count, max_length)
 
@@ -176,7 +180,9 @@ class Corpus:
     def _terminals(self) -> _Terminals:
         batch, forms = self._split()
         batch, rows = self._kept(batch)
-        frequencies = _frequencies(batch, len(forms))
+        frequencies = np.zeros(len(forms))
+        for block in batch.blocks():
+            frequencies += sum_by(block.tokens, np.repeat(block.weights, block.lengths), len(forms))
         names = {form: forms[form] for form in np.flatnonzero(frequencies).tolist()}
         if self.settings.lowercase:
             names = {form: name.lower() for form, name in names.items()}
@@ -211,11 +217,14 @@ class Corpus:
         if self.kind != "chars":
             return batch, text.forms
         spelt = [unescape_parentheses(form) for form in text.forms]
-        points, letters = np.unique(np.frombuffer("".join(spelt).encode("utf-32-le"), "<u4"), return_inverse=True)
+        if all(len(form) == 1 for form in spelt):
+            return batch, spelt
+        points = np.frombuffer("".join(spelt).encode("utf-32-le"), "<i4")
+        alphabet = np.unique(points)
         offsets = offsets_of([len(form) for form in spelt])
-        sizes = np.diff(offsets)[batch.tokens]
-        characters = letters.astype(np.int32)[ranges(offsets[batch.tokens], sizes)]
-        return batch.resized(characters, sizes), [chr(point) for point in points]
+        characters, _ = take_rows(np.searchsorted(alphabet, points).astype(np.int32), offsets, batch.tokens)
+        sizes = np.diff(offsets).astype(np.int32)[batch.tokens]
+        return batch.resized(characters, sizes), [chr(point) for point in alphabet]
 
     def _kept(self, batch: Batch) -> tuple[Batch, Ints]:
         lengths = batch.lengths
@@ -235,26 +244,22 @@ class Corpus:
         return batch if keep.all() else batch.take(rows), rows
 
 
-def _frequencies(batch: Batch, size: int) -> Floats:
-    totals, lengths = np.zeros(size), batch.lengths
-    for at in range(0, len(batch), BLOCK):
-        end = min(at + BLOCK, len(batch))
-        tokens = batch.tokens[batch.offsets[at] : batch.offsets[end]]
-        totals += sum_by(tokens, np.repeat(batch.weights[at:end], lengths[at:end]), size)
-    return totals
-
-
 def _checked(number: int, words: list[str], brackets: Sequence[tuple[int, int]] | None, weight: float) -> Sentence:
     place = f"sentence {number}"
     for word in words:
-        if not isinstance(word, str) or not word.strip() or any(c in word for c in "\0\t\n\r"):
+        if not isinstance(word, str) or not word.strip() or re.search("[\0-\x1f\ud800-\udfff]", word):
             raise InputError(f"{quote(str(word))} is not a token", "give strings of visible characters", place)
     if not 0 <= weight < math.inf:
         raise InputError(f"the weight is {weight}", "give a number of 0 or more", place)
-    if brackets:
-        if not all(0 <= start < end <= len(words) for start, end in brackets):
+    spans = sorted(((start, end) for start, end in (() if brackets is None else brackets)), key=lambda s: (s[0], -s[1]))
+    around: list[int] = []
+    for start, end in spans:
+        if not 0 <= start < end <= len(words):
             raise InputError("a bracket lies outside the sentence", "give 0 <= start < end <= length", place)
-        if crossing(np.array(brackets), np.array(brackets)).any():
+        while around and around[-1] <= start:
+            around.pop()
+        if around and around[-1] < end:
             raise InputError("two brackets cross, so no tree obeys both", "leave one out", place)
-    words = [unicodedata.normalize("NFC", word).replace(" ", "\xa0") for word in words]
-    return Sentence(number, words, None, brackets or (), weight)
+        around.append(end)
+    words = [unicodedata.normalize("NFC", word.strip()).replace(" ", "\xa0") for word in words]
+    return Sentence(number, words, None, spans, weight)

@@ -17,6 +17,8 @@ from scfg_mpi.arrays import Ints
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.errors import InputError
 
+CHECK_EVERY = 1 << 20  # tokens
+
 
 class Sentence(NamedTuple):
     line: int
@@ -48,7 +50,7 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
     number = numbers.__getitem__
     words, tags, brackets, lines = array("i"), array("i"), array("i"), array("i")
     offsets, bracket_offsets, weights = array("q", [0]), array("q", [0]), array("d")
-    starts, formats = [], {}
+    starts, formats, checked = [], {}, 0
     for name, format, sentences in files:
         starts.append((len(weights), name))
         formats[format] = None
@@ -69,6 +71,10 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
                     "check that the text is split into tokens, or replace its rare words first",
                     f"{name}:{line}",
                 )
+            if len(words) > checked + CHECK_EVERY:
+                checked, remedy = len(words), "use a part of it, or list repeated lines once and use --counts"
+                needed = limits.BYTES_A_TOKEN * checked + limits.BYTES_A_SENTENCE * len(lines)
+                limits.require_memory(needed, "the corpus up to here", remedy, f"{name}:{line}")
     if tags:
         tags.extend(words[len(tags) :])
     batch = Batch(
@@ -79,7 +85,7 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
         np.asarray(bracket_offsets),
     )
     return Text(
-        batch.tidied() if brackets else batch,
+        batch.tidied(),
         np.asarray(tags) if tags else None,
         tuple(numbers),
         np.asarray(lines),

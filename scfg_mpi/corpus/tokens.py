@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -12,7 +13,9 @@ from scfg_mpi.errors import require_choice
 KINDS = ("words", "tags", "chars")
 UNKNOWN = "<unk>"
 CLASS_SUPPORT = 8  # rare words that a class needs to stand by itself
-PUNCTUATION_NAMES = frozenset({"PUNCT", "PUNC", "PU", "-LRB-", "-RRB-", "-LCB-", "-RCB-", "-LSB-", "-RSB-"})
+PUNCTUATION_NAMES = re.compile(r"PUNCT?|PU|PONCT|-[LR][RCS]B-|\$([,.]|-LRB-)")
+NO_BREAK = re.compile("[\xa0\u2007\u202f]")
+WORD = re.compile(rf"\S++(?:{NO_BREAK.pattern}++\S++)*+")
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,16 @@ class Tokenization:
         if token in terminals:
             return terminals[token]
         names = [escape_parentheses(token), unescape_parentheses(token)]
+        if self.lowercase:
+            names += [names[0].lower(), token.replace("-lrb-", "(").replace("-rrb-", ")")]
         if self.unknown:
             names += [*word_classes(token), self.unknown]
         return next((terminals[name] for name in names if name in terminals), -1)
+
+
+def split_words(line: str) -> list[str]:
+    """Split at white space. A no-break space between two visible characters is part of the token."""
+    return line.split() if line.isascii() or not NO_BREAK.search(line) else WORD.findall(line)
 
 
 def escape_parentheses(token: str) -> str:
@@ -57,7 +67,7 @@ def unescape_parentheses(token: str) -> str:
 
 def is_punctuation(token: str) -> bool:
     """Whether a word or a tag is punctuation. Signs that are read aloud, such as % and $, are not."""
-    return token in PUNCTUATION_NAMES or all(
+    return bool(PUNCTUATION_NAMES.fullmatch(token)) or all(
         c == "`" or (unicodedata.category(c)[0] == "P" and c not in "#%&@§‰") for c in token
     )
 

@@ -17,7 +17,7 @@ TAG_COLUMNS = {"upos": 3, "xpos": 4}
 def columns_of(line: str) -> list[str]:
     """Columns are parted by tabs, or by spaces in a line whose tabs an editor has replaced."""
     line = line.strip()
-    return [column.strip() for column in line.split("\t")] if "\t" in line else line.split()
+    return list(map(str.strip, line.split("\t"))) if "\t" in line else line.split()
 
 
 def conllu_sentences(lines: Lines, name: str, tagset: str | None = None) -> Iterator[Sentence]:
@@ -48,8 +48,9 @@ def conllu_sentences(lines: Lines, name: str, tagset: str | None = None) -> Iter
 def _sentence(rows: list[list[str]], line: int, name: str, tagset: str | None) -> Sentence:
     words = ["\xa0".join(row[1].split()) for row in rows]
     for column in [TAG_COLUMNS[tagset]] if tagset else TAG_COLUMNS.values():
-        if any(row[column] not in ("_", "") for row in rows):
-            return Sentence(line, words, ["\xa0".join(row[column].split()) or "_" for row in rows])
+        tags = ["\xa0".join(row[column].split()) if row[column] != "_" else "" for row in rows]
+        if any(tags):
+            return Sentence(line, words, [tag or word for tag, word in zip(tags, words, strict=True)])
     if tagset:
         raise InputError(f"this sentence has no {tagset.upper()} tags", "choose the other --tagset", f"{name}:{line}")
-    return Sentence(line, words, ["_"] * len(words))
+    return Sentence(line, words)

@@ -8,18 +8,18 @@ from itertools import chain
 
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.text import Sentence, gather
-from scfg_mpi.corpus.tokens import Tokenization
+from scfg_mpi.corpus.tokens import NO_BREAK, Tokenization, split_words
 from scfg_mpi.corpus.tree import Tree
-from scfg_mpi.errors import InputError, require_choice, warn
+from scfg_mpi.errors import InputError, require_choice, some, warn
 from scfg_mpi.formats.conllu import TAG_COLUMNS, conllu_sentences
-from scfg_mpi.formats.detection import detect_format
+from scfg_mpi.formats.detection import parenthesis_format, record_format, watched
 from scfg_mpi.formats.fasta import fasta_sentences
 from scfg_mpi.formats.frequencies import counted_side, read_counted
-from scfg_mpi.formats.lines import Lines, read_lines, split_words
+from scfg_mpi.formats.lines import Lines, read_lines
 from scfg_mpi.formats.source import Paths, extension, find_files, name_of
 from scfg_mpi.formats.treebank import bracket_sentences, read_treebank, tree_sentences
 
-SAMPLE_LINES, SAMPLE_CHARACTERS = 1000, 30_000
+SAMPLE, SAMPLE_WITH_PARENTHESES = 300_000, 8_000  # characters
 
 
 def text_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
@@ -65,26 +65,33 @@ def read_corpus(
             require_choice(option, value, choices)
     files = find_files(paths)
 
-    def read(path: str) -> tuple[str, str, Iterable[Sentence]]:
+    found: dict[str, str] = {}  # the format of each file that holds a sentence
+
+    def read(path: str) -> Iterator[tuple[str, str, Iterable[Sentence]]]:
         name, lines, weights = name_of(path), read_lines(path, encoding), None
         if counts:
             rows, weights = read_counted(lines, name, counts)
             lines = iter(rows)
-        sample, lines = _peek(lines)
-        found = format or detect_format(sample, extension(path), name)
-        if found == "text" and not counts and (side := counted_side(sample[:200])):
-            warn(f"{name}: every line seems to have a count {side}, which is read as a token; use --counts {side}")
-        reader = partial(conllu_sentences, tagset=tagset) if found == "conllu" else READERS[found]
-        sentences: Iterable[Sentence] = reader(lines, name)
-        if weights is not None:
-            sentences = (sentence._replace(weight=weights[sentence.line]) for sentence in sentences)
-        if not brackets:
-            sentences = (sentence._replace(brackets=()) for sentence in sentences)
-        return name, found, _nonempty(sentences, name, alone=len(files) == 1)
+        for kind, part in _parts(lines, name, format, extension(path), bool(counts)):
+            reader = partial(conllu_sentences, tagset=tagset) if kind == "conllu" else READERS[kind]
+            sentences = reader(part, name)
+            if weights is not None:
+                sentences = (Sentence(*sentence[:4], weights[sentence.line]) for sentence in sentences)
+            if not brackets:
+                sentences = (sentence._replace(brackets=()) for sentence in sentences)
+            if first := next(sentences, None):
+                found[name] = kind
+                yield name, kind, chain([first], sentences)
 
-    text = gather(map(read, files))
-    if not len(text.words):
-        raise InputError("no file holds a sentence", "give some that do", name_of(files[0]))
+    text = gather(chain.from_iterable(map(read, files)))
+    if not found:
+        cause = "the file holds no sentence" if len(files) == 1 else "no file holds a sentence"
+        raise InputError(cause, "give a sentence a line, or a treebank", name_of(files[0]))
+    if empty := [name for name in map(name_of, files) if name not in found]:
+        warn(f"no sentence in {some(empty, len(empty))}")
+    plain = [name for name, kind in found.items() if kind == "text"]
+    if 0 < len(plain) < sum(kind not in ("text", "brackets") for kind in found.values()):
+        warn(f"read as plain text, unlike the other files: {some(plain, len(plain))}")
     return Corpus(text, settings, min_count, max_length)
 
 
@@ -106,23 +113,36 @@ def placed_trees(paths: Paths, encoding: str | None, clean: bool) -> list[tuple[
     return trees
 
 
-def _peek(lines: Lines) -> tuple[list[str], Lines]:
-    """The first lines that are not blank, and all the lines."""
-    head, size = [], 0
+def _parts(lines: Lines, name: str, format: str | None, extension: str, counts: bool) -> Iterator[tuple[str, Lines]]:
+    """A file's lines with their format. Text stays open to doubt until its first parentheses, however late."""
+    head, sample, marked = _peek(lines)
+    format = format or record_format([line.strip() for line in sample[:1000]], extension)
+    if format in (None, "text", "brackets") and not counts:
+        _check_plain(sample, name)
+    while not format and head and not marked:
+        yield "text", iter(head)
+        head, sample, marked = _peek(lines)
+    if not format and marked and (format := parenthesis_format(sample, name)) == "text":
+        lines = watched(lines, name)
+    yield format or "text", chain(head, lines)
+
+
+def _peek(lines: Lines) -> tuple[list[tuple[int, str]], list[str], bool]:
+    """The next lines, those of them that are not blank, and whether any has a parenthesis."""
+    head, size, marked = [], 0, 0
     for row in lines:
-        if head or row[1].strip():
-            head.append(row)
-            size += len(row[1]) + 1
-        if len(head) == SAMPLE_LINES or size > SAMPLE_CHARACTERS:
+        head.append(row)
+        size += len(row[1]) + 1
+        if "(" in row[1]:
+            size = size if marked else 0
+            marked += min(len(row[1]), SAMPLE_WITH_PARENTHESES // 8)
+        if size > SAMPLE or marked > SAMPLE_WITH_PARENTHESES:
             break
-    return [line for _, line in head if line.strip()], chain(head, lines)
+    return head, [line for _, line in head if line and not line.isspace()], bool(marked)
 
 
-def _nonempty(sentences: Iterable[Sentence], name: str, alone: bool) -> Iterable[Sentence]:
-    rest = iter(sentences)
-    if first := next(rest, None):
-        return chain([first], rest)
-    if alone:
-        raise InputError("the file holds no sentence", "give one with a sentence a line, or a treebank", name)
-    warn(f"{name}: the file holds no sentence")
-    return ()
+def _check_plain(sample: list[str], name: str) -> None:
+    if side := counted_side(sample):
+        warn(f"{name}: every line seems to have a count {side}, which is read as a token; use --counts {side}")
+    if any(map(NO_BREAK.search, sample[:100])) and not any(" " in line.strip() for line in sample):
+        warn(f"{name}: only no-break spaces stand between words, and they part no tokens; replace them if they should")

@@ -1,96 +1,206 @@
-"""Which corpus format a file's first lines are in."""
+"""Which corpus format some lines are in."""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import accumulate
 
-from scfg_mpi.errors import InputError, warn
+from scfg_mpi.errors import InputError, counted, warn
 from scfg_mpi.formats.conllu import IDENTIFIER, columns_of
-from scfg_mpi.formats.fasta import SEQUENCE
-from scfg_mpi.formats.treebank import COMMENT, STEP
+from scfg_mpi.formats.fasta import SEQUENCE, STRUCTURE
+from scfg_mpi.formats.lines import Lines
+from scfg_mpi.formats.treebank import BARE, CLOSE, COMMENT, LEAF, MARKUP, PIECE_OF_TREE, steps_of
 
 EXTENSIONS = {
     **dict.fromkeys([".mrg", ".psd", ".ptb", ".penn"], "trees"),
     **dict.fromkeys([".fa", ".fasta", ".fna", ".dbn"], "fasta"),
     ".conllu": "conllu",
 }
+LONGEST = 20_000  # characters of a line that are looked at
+PART_OF_SPEECH = re.compile(
+    r"CC|CD|W?DT|EX|IN|JJ[RS]?|MD|NNP?S?|POS|PRP\$?|RB[RS]?|RP|TO|VB[DGNPZ]?|WP\$?|WRB"
+    r"|AD[JPV]|AUX|[CS]CONJ|DET|NOUN|NUM|PART|PRON|PROPN|PUNCT|VERB|[.,:]"
+)
+NESTED = re.compile(r"\s*+\(\s*+[^\s()]*+\s*+\(.*\)\s*+$")
+# A lone word or none in parentheses, a call such as f(x), punctuation stuck to one, an operator beside one.
+AS_IN_PROSE = re.compile(r"\(\s*+[^\s()]*+\s*+\)|\w\(|\)[\w,.;:!?]|\)\s*+[-+*/=^]\s|[+*/=^]\s*+\(")
+AS_IN_PHRASES = re.compile(r"^\([^()]*[^\s().!?]\s*+\)\s*+[^\sA-Z]|^\([^()]*[^\s().!?]\s*+\)$|\)\s*+[()]|\(\s*+\(")
 
 
-def detect_format(sample: Sequence[str], extension: str, name: str) -> str:
-    """`sample` holds lines that are not blank."""
+def record_format(sample: Sequence[str], extension: str) -> str | None:
+    """The format, if the extension or the first lines settle it. `sample` holds stripped lines, none blank."""
     if extension in EXTENSIONS:
         return EXTENSIONS[extension]
-    lines = [line.strip()[:20_000] for line in sample]
-    data = [line for line in lines if line[0] not in "#;"]
-    if data and len(row := columns_of(data[0])) == 10 and IDENTIFIER.fullmatch(row[0]) and "_" in row:
+    data = [line[:LONGEST] for line in sample if line[0] not in "#;"][:20]
+    rows = map(columns_of, data)
+    if 2 * sum(len(row) == 10 and bool(IDENTIFIER.fullmatch(row[0])) and "_" in row for row in rows) > len(data):
         return "conllu"
-    if len(data) > 1 and data[0][0] == ">" and _is_fasta(data):
-        return "fasta"
-    if _is_treebank(lines):
-        return "trees"
-    return "brackets" if _is_bracketed(lines, name) else "text"
+    return "fasta" if len(data) > 1 and _is_fasta(data) else None
 
 
 def _is_fasta(lines: Sequence[str]) -> bool:
+    if lines[0][0] != ">":  # a sequence over its structure: the reader will ask for the header
+        return bool(re.fullmatch("(?i)[ACGUTN]{4,}", lines[0]) and re.match(rf"[.()]{{{len(lines[0])}}}", lines[1]))
     body = [line for line in lines if line[0] != ">"]
-    return bool(body and SEQUENCE.fullmatch(body[0])) and all(
-        len(word) == 10
-        for word in body[0].split()[:-1]  # blocks of ten are the one spacing in use
-    )
+    blocks = (re.sub(r"(?<=\S{10})\s+", "", line) for line in body)  # blocks of ten are the one spacing in use
+    fitting = sum(bool(STRUCTURE.fullmatch(line.replace("*", ""))) for line in blocks)
+    return bool(body and SEQUENCE.fullmatch(body[0])) and 2 * fitting > len(body)
 
 
-def _is_treebank(lines: Sequence[str]) -> bool:
-    """Trees have a label on every inner bracket, and their labels are not their words."""
-    lines = [line for line in lines if not COMMENT.match(line)]
-    first = next((i for i, line in enumerate(lines) if line[0] == "("), len(lines))
-    body = lines[first:]
-    if not body or first > 10 + len(body) or sum("(" in line or ")" in line for line in body) < len(body) / 2:
-        return False
-    labels, words = [], []
-    depth = leaves = phrases = unlabelled = outside = 0
-    for line in body:
-        if depth <= 0 and line[0] != "(":
-            outside += "(" in line
-            continue
-        for tag, word, close, opening, label, bare in STEP.findall(line):
-            depth += bool(opening) - bool(close)
-            leaves += bool(word)
-            phrases += bool(label)
-            unlabelled += bool(opening) and not label and depth > 1
-            outside += bool(bare) and depth <= 0
-            labels += [tag or label] if (tag or label)[:1].isalpha() else []
-            words += [word or bare] if word or bare else []
-    if not labels or not words or unlabelled + outside > 0.05 * (phrases + leaves):
-        return False
-    vocabulary = set(words)
-    if sum(label in vocabulary for label in labels) > 0.4 * len(labels):
-        return False
-    spaced = sum(len(re.findall(r"\( [^\s(]", line)) for line in body) > len(labels) / 2
-    capitals = sum(not label[1:].islower() and not label.islower() for label in labels) > 0.6 * len(labels)
-    if leaves >= 0.9 * len(words):
-        return capitals or (phrases > 0 and not spaced and leaves >= 2 * phrases / 3 and leaves > 1)
-    return capitals and not spaced and first <= len(body)
+def parenthesis_format(sample: Sequence[str], name: str) -> str:
+    """Whether parentheses belong to trees, to unlabelled brackets or to text."""
+    census = _Census()
+    for line in sample:
+        census.add(line[:LONGEST])
+    if not census.are_trees(name):
+        return "brackets" if _are_brackets([line.strip() for line in sample], name) else "text"
+    if census.text_lines > 3 * census.tree_lines + 30:
+        raise InputError("a few trees stand among plain lines", "say which to read with --format trees or text", name)
+    return "trees"
 
 
-def _is_bracketed(lines: Sequence[str], name: str) -> bool:
-    """Brackets as structure wrap whole lines and nest; parentheses in prose seldom do either."""
+def watched(lines: Lines, name: str) -> Lines:
+    """Lines taken for text by what came before them, with a warning if they turn into something else."""
+    first = found = 0
+    for row in lines:
+        if "(" in row[1] and NESTED.match(row[1]):
+            first, found = first or row[0], found + 1
+        yield row
+    if found:
+        warn(f"{name}:{first}: {counted(found, 'line')} in nested parentheses read as text; if wrong, use --format")
+
+
+@dataclass
+class _Census:
+    """What lines would hold if they were trees, where the first word in a bracket is its label."""
+
+    roots: Counter[str] = field(default_factory=Counter)
+    phrases: list[str] = field(default_factory=list)
+    leaves: list[tuple[str, str]] = field(default_factory=list)
+    bare: list[str] = field(default_factory=list)
+    stack: list[tuple[str, list[str | None]]] = field(default_factory=list)  # label; words, and None for a subtree
+    forks: int = 0  # labels over two subtrees or more
+    faults: int = 0  # inner brackets without a label, and words outside all brackets
+    spaced: int = 0
+    tree_lines: int = 0
+    text_lines: int = 0
+
+    def add(self, line: str) -> None:
+        text = line.strip()
+        text = text[markup.end() :] if (markup := MARKUP.match(text)) else text
+        if not self.stack and (text[0] != "(" or re.match(r"(?i)\(c\) ", text)):
+            if not COMMENT.match(text):
+                self.text_lines += 1
+                self.faults += bool(self.tree_lines) and "(" in text and not PIECE_OF_TREE.search(text)
+            return
+        if self.stack and re.match(r"\(\s*+\(", line):  # the tree before is broken
+            self.stack.clear()
+        self.tree_lines += 1
+        self.spaced += len(re.findall(r"\(\s++[^\s()]", text))
+        for step, label, word in steps_of(text):
+            if step == CLOSE:
+                self._close()
+            elif step == BARE:
+                if self.stack:
+                    self.stack[-1][1].append(word)
+                elif COMMENT.match(word):
+                    break
+                else:
+                    self.faults += 1
+            else:
+                self._open(label, word if step == LEAF else None)
+        if len(line) == LONGEST:
+            while self.stack:
+                self._close()
+
+    def _open(self, label: str, word: str | None) -> None:
+        if self.stack:
+            self.stack[-1][1].append(None)
+            self.faults += not label
+        else:
+            self.roots[label] += 1
+        if word:
+            self.leaves.append((label, word))
+        else:
+            self.stack.append((label, []))
+
+    def _close(self) -> None:
+        label, children = self.stack.pop() if self.stack else ("", [])
+        words = [child for child in children if child]
+        if label and len(words) == len(children) == 1:
+            self.leaves.append((label, words[0]))
+        elif children:
+            self.bare += words
+            self.phrases += [label] * bool(label)
+            self.forks += bool(label) and len(children) - len(words) > 1
+
+    def are_trees(self, name: str) -> bool:
+        """Trees have a label on every inner bracket, and their labels are not their words."""
+        while self.stack:
+            self._close()
+        words = [word for _, word in self.leaves] + self.bare
+        labels = [label for label in self.phrases + [tag for tag, _ in self.leaves] if label.strip(".,:;`'\"-")]
+        if not labels or self.faults > 0.05 * len(labels) or (self.text_lines and not self.phrases):
+            return False
+        vocabulary = set(words)
+        unlike = self.phrases + [tag for tag, word in self.leaves if tag != word and tag[:1].isalpha()]
+        if 2 * sum(bool(PART_OF_SPEECH.fullmatch(word)) for word in words) > len(words):  # the words are tags
+            vocabulary |= set(filter(PART_OF_SPEECH.fullmatch, unlike))
+        if not unlike or sum(label in vocabulary for label in unlike) > 0.4 * len(unlike):
+            return False
+        spaced, trees = 2 * self.spaced > len(labels), self.roots.total()
+        capitals = sum(label.isupper() for label in labels) / len(labels)
+        root, alike = self.roots.most_common(1)[0]
+        if len(self.leaves) >= 0.9 * len(words) and (self.forks >= trees / 2 and (capitals > 0.3 or not spaced)):
+            return True
+        if capitals > 0.6 and not (spaced and (self.bare or all(map(str.isupper, words)))):
+            return True
+        if spaced or not root or root in vocabulary or alike < trees or self.text_lines > trees:
+            return False
+        if root.isupper() and sum(label[0].isupper() for label in labels) > 0.6 * len(labels):
+            return True
+        if trees >= 5 and not self.forks:
+            warn(f"{name}: the first word in each bracket is read as its label; if it is not, use --format brackets")
+        return trees >= 5 or self.forks >= trees
+
+
+def _are_brackets(lines: Sequence[str], name: str) -> bool:
+    """Brackets around phrases wrap whole lines and nest; parentheses in prose and formulas seldom do."""
     marked = [line for line in lines if "(" in line or ")" in line]
-    balanced = wrapped = nested = 0
-    for line in marked:
-        depths = list(accumulate(1 if mark == "(" else -1 for mark in re.findall("[()]", line)))
-        balanced += depths[-1] == 0 and min(depths) >= 0
-        wraps = line[0] == "(" and line[-1] == ")" and min(depths[:-1], default=0) > 0
-        wrapped += wraps
-        nested += bool(re.match(r"\(\s*\(", line)) or (wraps and max(depths) > 1)
-    if not marked or balanced < 0.8 * len(marked) - 1:
+    votes = Counter(map(_vote, marked))
+    strong, weak, against = votes["nested"], votes["phrases"] + votes["wrapped"], votes["prose"]
+    if not any(line.strip("() \t") for line in marked):
         return False
-    if wrapped == len(lines) or (nested and max(wrapped, nested) >= len(marked) / 2):
+    if sum(line[0] == "(" and line[-1] == ")" for line in lines) == len(lines) == strong + votes["wrapped"]:
         return True
-    if nested >= max(1, 0.1 * len(marked)):
+    if against <= 0.1 * len(marked) + (strong > against) and (
+        (strong and strong + weak >= 0.2 * len(marked)) or (weak > 1 and weak >= 0.3 * len(marked))
+    ):
+        if strong < min(3, len(lines) / 4):
+            warn(f"{name}: parentheses are read as brackets around phrases; use --format text if they are tokens")
+        return True
+    if strong >= max(1, 0.25 * len(marked)) and len(marked) > 1:
         cause = "the parentheses here could be brackets around phrases, or tokens"
         raise InputError(cause, "say which with --format brackets or --format text", name)
-    if sum(bool(re.search(r"(^|\s)\(", line)) for line in marked) >= len(lines) / 3:
+    if against < len(marked) / 4 or strong + weak > 0.1 * len(marked):
         warn(f"{name}: parentheses are read as tokens; use --format brackets if they mark phrases")
     return False
+
+
+def _vote(line: str) -> str:
+    depths = list(accumulate(1 if mark == "(" else -1 for mark in re.findall("[()]", line[:LONGEST])))
+    balanced = len(line) > LONGEST or (depths[-1] == 0 and min(depths) >= 0)
+    wraps = line[0] == "(" and line[-1] == ")" and min(depths[:-1], default=0) > 0
+    line = line[:LONGEST]
+    if max(depths, default=0) > 1 and (wraps or (line[0] == "(" and not balanced)):
+        return "prose" if re.search(r"\w\(|\)[,.;:!?]", line) and not re.match(r"\(\s*+\(", line) else "nested"
+    if wraps and not re.search(r"\w[.!?]\)$", line):
+        return "wrapped"
+    if not balanced or AS_IN_PROSE.search(line):
+        return "prose"
+    if re.search(r"\(\s*+\(", line):
+        return "nested"
+    return "phrases" if AS_IN_PHRASES.search(line) else "unsure"

@@ -9,16 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-import numpy as np
-
 from scfg_mpi import limits
-from scfg_mpi.corpus.batch import crossing
 from scfg_mpi.corpus.text import Sentence
 from scfg_mpi.errors import InputError, counted, quote, warn
 from scfg_mpi.formats.lines import Lines
 
-SEQUENCE = re.compile(r"[*.\-\s]*[A-Za-z][A-Za-z*.\-\s]*")
-STRUCTURE = re.compile(r"([-.,:_~()\[\]{}<>A-Za-z]+)(?:\s+[(\[{]?\s*[-+−]?\d[\d.,]*\s*[)\]}]?)?")
+SEQUENCE = re.compile(r"[*.\-\s]*+[A-Za-z][A-Za-z*.\-\s]*+|-+")
+ENERGY = r"\s*+[(\[{]\s*+[-+−]?\d[\d.,]*+\s*+(?:kcal/mol)?[)\]}]|\s++[-+−]?\d[\d.,]*+"
+STRUCTURE = re.compile(rf"([-.,:_~()\[\]{{}}<>A-Za-z]+)(?:{ENERGY})?")
 PAIRS = ["()", "<>", "[]", "{}", *(letter + letter.lower() for letter in string.ascii_uppercase)]
 GAPS = "-."
 
@@ -28,9 +26,8 @@ class _Record:
     line: int
     sequence: list[str] = field(default_factory=list)
     structure: list[str] = field(default_factory=list)
-
-    def awaits_structure(self) -> bool:
-        return bool(self.structure) and sum(map(len, self.structure)) < sum(map(len, self.sequence))
+    bases: int = 0
+    marks: int = 0
 
 
 def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
@@ -41,8 +38,7 @@ def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
         line = raw.strip()
         if not line or line[0] in ";#":
             continue
-        structure = STRUCTURE.fullmatch(line)
-        if line[0] == ">" and not (record and structure and not re.search(r"\w", line) and record.awaits_structure()):
+        if line[0] == ">" and not (record and 0 < record.marks < record.bases and not re.search(r"\w", line)):
             if record:
                 yield _sentence(record, name, left_out)
             record = _Record(number)
@@ -50,8 +46,13 @@ def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
             raise InputError("a sequence before any header", "put a line such as >name first", f"{name}:{number}")
         elif not record.structure and SEQUENCE.fullmatch(line):
             record.sequence.append("".join(line.split()))
-        elif structure:
+            record.bases += len(record.sequence[-1])
+            if record.bases > limits.LINE_CHARACTERS:
+                cause = f"a sequence of over {limits.LINE_CHARACTERS:,} characters"
+                raise InputError(cause, "cut it into the regions that you want to model", f"{name}:{record.line}")
+        elif structure := STRUCTURE.fullmatch(line):
             record.structure.append(structure[1])
+            record.marks += len(structure[1])
         else:
             cause = f"expected a sequence or its dot-bracket line, not {quote(line)}"
             raise InputError(cause, "begin each header with >", f"{name}:{number}")
@@ -71,18 +72,32 @@ def _sentence(record: _Record, name: str, left_out: Counter[str]) -> Sentence:
     if len(bases) > limits.SENTENCE_TOKENS:  # as one word it costs nothing until it is refused or left out
         return Sentence(record.line, [bases])
     pairs: list[tuple[int, int]] = []
-    for marks in PAIRS:
+    used = set(structure)
+    for marks in filter(used.intersection, PAIRS):
         found = _pairs(structure, marks, place)
-        if pairs and found:
-            knotted = [crossing(np.array(pair), np.array(pairs)).any() for pair in found]
-            left_out += Counter({"pseudoknot pair": sum(map(bool, knotted))})
-            found = [pair for pair, knot in zip(found, knotted, strict=True) if not knot]
+        if pairs:
+            loops = _loops(pairs, len(structure))
+            nested = [(start, end) for start, end in found if loops[start] == loops[end - 1]]
+            left_out += Counter({"pseudoknot pair": len(found) - len(nested)})
+            found = nested
         pairs += found
     if len(bases) < len(sequence):
         left_out["alignment gap"] += len(sequence) - len(bases)
         moved = [0, *accumulate(int(base not in GAPS) for base in sequence)]
         pairs = [(moved[start], moved[end]) for start, end in pairs]
     return Sentence(record.line, bases, None, pairs)
+
+
+def _loops(pairs: list[tuple[int, int]], length: int) -> list[int]:
+    """For each base, where the innermost pair around it ends. Two bases can pair only if that is the same."""
+    ends, around, loops = dict(pairs), [length + 1], []
+    for base in range(length):
+        if base == around[-1]:
+            around.pop()
+        if base in ends:
+            around.append(ends[base])
+        loops.append(around[-1])
+    return loops
 
 
 def _pairs(structure: str, marks: str, place: str) -> list[tuple[int, int]]:

@@ -2,51 +2,83 @@
 
 from __future__ import annotations
 
-import csv
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from scfg_mpi.corpus.tokens import split_words
 from scfg_mpi.errors import InputError, counted, quote, warn
-from scfg_mpi.formats.lines import Lines, split_words
+from scfg_mpi.formats.lines import Lines, held
 
-NUMBER = re.compile(r"[-+]?(\d[\d.,'’ \xa0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(\d[\d.,'’ \xa0\u202f]*+|[.,]\d++)([eE][-+]?\d++)?")
 GROUPED = re.compile(r"\+?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: over a thousand, or just over one
-HEADING = re.compile(r"counts?|freq\w*|fréq\w*|frec\w*|weights?|occurr\w+|total|anzahl|häufigkeit|tf", re.I)
-HEADER_ROWS = 5
+HEADING = re.compile(r"counts?|fr[eé][qc]\w*|weights?|occurr\w+|total|anzahl|häufigkeit|tf|n", re.I)
+TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt):?", re.I)
+QUOTED_CELL = re.compile(r'"((?:[^"]|"")*+)"')
+HEADER_ROWS = 6
+
+
+class _Row(NamedTuple):
+    line: int
+    number: str
+    text: str
+
+    @property
+    def is_data(self) -> bool:
+        return bool(self.text and NUMBER.fullmatch(self.number))
 
 
 def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, str]], dict[int, float]]:
     """The lines without their counts, and the count of each by line number."""
-    rows = [(number, line) for number, line in lines if line.strip(' \t,;"\xa0')]
-    if rows and re.fullmatch(r"sep=.", rows[0][1]):
-        rows = rows[1:]
-    delimiter = _delimiter([line for _, line in rows[:200]], side)
-    cut = [(number, *_cut(line, delimiter, side)) for number, line in rows]
-    cut = [row for row, (_, line) in zip(cut, rows, strict=True) if NUMBER.fullmatch(row[1]) or line[0] != "#"]
-    header = next((i for i, row in enumerate(cut[: HEADER_ROWS + 1]) if NUMBER.fullmatch(row[1])), 0)
-    if header and (delimiter or any(HEADING.fullmatch(row[1]) for row in cut[:header])):
-        warn(f"{name}:{cut[0][0]}: left out {counted(header, 'row')} of title or header: {quote(rows[0][1])}")
-        cut = cut[header:]
-    decimal = _decimal_mark(cut, delimiter, name)
+    filled = (row for row in lines if row[1].strip(' \t,;"\xa0') and not re.fullmatch(r"sep=.", row[1]))
+    given = held(filled, name, "split the list, or leave out its rarest lines")
+    delimiter = _delimiter([line for _, line in given[:200]], side)
+    indented = delimiter and all(line[0] == delimiter for _, line in given)  # the first column is empty
+    rows = [_Row(n, *_cut(line.lstrip(delimiter) if indented else line, delimiter, side)) for n, line in given]
+    rows = _table([row for row, (_, line) in zip(rows, given, strict=True) if line[0] != "#" or row.is_data], name)
+    if delimiter and (wide := next((n for n, line in given if _columns(line, delimiter) > 2), None)):
+        warn(f"{name}:{wide}: more than two columns; all but the count are read as the sentence")
+    decimal = _decimal_mark(rows, delimiter, name)
     counts = {}
-    for number, count, text in cut:
-        counts[number] = _value(count, decimal)
-        if not 0 <= counts[number] < math.inf:
+    for line, count, text in rows:
+        counts[line] = _value(count, decimal)
+        if not 0 <= counts[line] < math.inf:
             remedy = f"with --counts {side}, a line's {side} field is a number of 0 or more"
-            raise InputError(f"bad count {quote(count)}", remedy, f"{name}:{number}")
-        if not text.strip():
-            raise InputError("a count with no sentence", "add the sentence or remove the line", f"{name}:{number}")
-    return [(number, text) for number, _, text in cut], counts
+            raise InputError(f"bad count {quote(count)}", remedy, f"{name}:{line}")
+        if not text:
+            raise InputError("a count with no sentence", "add the sentence or remove the line", f"{name}:{line}")
+    if len(rows) > 2 and TOTAL.fullmatch(rows[-1].text) and math.isclose(2 * counts[line], sum(counts.values())):
+        warn(f"{name}:{rows.pop().line}: left out the row with the total")
+    return [(row.line, row.text) for row in rows], counts
+
+
+def _table(rows: list[_Row], name: str) -> list[_Row]:
+    """Without a title and a header. A count with a digit in it, beside a sentence, is a mistake and no heading."""
+    head = rows[:HEADER_ROWS]
+    size = next((i + 1 for i, row in enumerate(head) if row.text and HEADING.fullmatch(row.number)), 0)
+    for row in head[size:]:
+        if row.is_data:
+            break
+        if re.fullmatch(r"(?i)[-+]?(nan|inf\w*)|[-+.]*\d\S*", row.number):
+            return rows
+        size += 1
+    if not size or size == len(rows) or not rows[size].is_data:
+        return rows
+    shown = quote(f"{rows[0].text} {rows[0].number}".strip())
+    warn(f"{name}:{rows[0].line}: left out {counted(size, 'row')} of title or header: {shown}")
+    return rows[size:]
 
 
 def counted_side(sample: Sequence[str]) -> str | None:
     """Where these lines seem to carry a count, if they do."""
+    sample = [line for line in sample[:100] if line[0] != "#" and line.strip("\t,;") and len(line) < 10_000]
     for side in ("last", "first") if len(sample) > 1 else ():
         delimiter = _delimiter(sample, side)
-        rows = [_cut(line, delimiter, side) for line in sample]
-        hits = [bool(NUMBER.fullmatch(count) and re.search(r"[^\W\d]", text)) for count, text in rows]
-        if all(hits[2:]) and sum(hits) >= 2:
+        rows = [_Row(0, *_cut(line, delimiter, side)) for line in sample]
+        data = [row for row in rows if row.is_data]
+        worded = sum(bool(re.search(r"[^\W\d]", row.text)) for row in data)
+        if worded > max(1, len(data) / 2) and all(row.is_data for row in rows[min(3, len(rows) // 2) :]):
             return side
     return None
 
@@ -54,49 +86,69 @@ def counted_side(sample: Sequence[str]) -> str | None:
 def _delimiter(sample: Sequence[str], side: str) -> str | None:
     """The delimiter that most often leaves a number in its place; None stands for white space."""
 
-    def fit(delimiter: str | None) -> int:
-        rows = (_cut(line, delimiter, side) for line in sample)
-        return sum(bool(NUMBER.fullmatch(count) and text.strip()) for count, text in rows)
+    def fits(line: str, delimiter: str | None) -> bool:
+        if delimiter == "," and re.fullmatch(r"[\d.]++(,[\d.]++)++", _cut(line, None, side)[0]):
+            return False  # the comma may be part of the count
+        return _Row(0, *_cut(line, delimiter, side)).is_data
 
-    return max(("\t", ";", None, ","), key=fit)
+    return max(("\t", ";", ",", None), key=lambda mark: sum(fits(line[:10_000], mark) for line in sample))
 
 
 def _cut(line: str, delimiter: str | None, side: str) -> tuple[str, str]:
     """A line's count and the rest of it."""
     if delimiter is None:
-        cells = split_words(line)
+        words = split_words(line) or [""]
+        return words.pop(0 if side == "first" else -1), " ".join(words)
+    line = line.strip()
+    if side == "first":
+        at = line.find(delimiter, line.find('"', 1) + 1 if line[:1] == '"' else 0)
+        count, text = (line[:at], line[at + 1 :]) if at >= 0 else (line, "")
+        if not text.endswith(f" {delimiter}"):
+            text = text.rstrip(delimiter) or text[:1]
     else:
-        try:
-            cells = next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True, strict=True))
-        except csv.Error:  # a quotation mark that is a token
-            cells = line.split(delimiter)
-        cells = [cell.strip() for cell in cells if cell.strip()]
-    count = cells.pop(0 if side == "first" else -1) if cells else ""
-    return count, " ".join(cells)
+        line = line.rstrip(f"{delimiter} ")
+        at = line.rfind(delimiter, 0, line.rfind('"', 0, -1) if line[-1:] == '"' else None)
+        count, text = line[at + 1 :], line[: max(at, 0)]
+    return _unquoted(count), _unquoted(text)
 
 
-def _decimal_mark(rows: Sequence[tuple[int, str, str]], delimiter: str | None, name: str) -> str:
+def _columns(line: str, delimiter: str) -> int:
+    cells = (QUOTED_CELL.sub("x", line) if '"' in line else line).split(delimiter)
+    return sum(map(bool, map(str.strip, cells)))
+
+
+def _unquoted(cell: str) -> str:
+    """Quotation marks that stand as tokens at both ends stay."""
+    cell = cell.strip()
+    if cell[:1] == '"' and not (cell[:2] == '" ' and cell[-2:] == ' "') and (found := QUOTED_CELL.fullmatch(cell)):
+        return found[1].replace('""', '"').strip()
+    return cell
+
+
+def _decimal_mark(rows: Sequence[_Row], delimiter: str | None, name: str) -> str:
     """Whether the column's fractions follow a point or a comma."""
     doubtful = None
-    for number, count, _ in rows:
+    for line, count, _ in rows:
+        if count.isdigit():
+            continue
         marks = re.findall("[.,]", count)
         if GROUPED.fullmatch(count):
-            doubtful = doubtful or (number, count, marks[0])
+            doubtful = doubtful or (line, count, marks[0])
         elif marks and NUMBER.fullmatch(count):
             return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
-    if doubtful and (doubtful[2] == "," or delimiter == ";"):
-        number, count, mark = doubtful
-        raise InputError(
-            f"the count {count} could be {count.replace(mark, '')} or a fraction",
-            "save the counts without thousands separators, or with other than three decimals",
-            f"{name}:{number}",
-        )
+    if doubtful:
+        line, count, mark = doubtful
+        cause = f"the count {count} could be {count.replace(mark, '')} or a fraction"
+        remedy = "save the counts without thousands separators, or with other than three decimals"
+        if mark == "," or delimiter == ";":
+            raise InputError(cause, remedy, f"{name}:{line}")
+        warn(f"{name}:{line}: {cause}, and is read as a fraction; if it is not, {remedy}")
     return "."
 
 
 def _value(count: str, decimal: str) -> float:
     whole, mark, fraction = count.partition(decimal)
-    if re.fullmatch(r"\+?\d{1,3}([.,'’ \xa0\u202f]\d{3})+", whole):
+    if not whole.isdigit() and re.fullmatch(r"\+?[1-9]\d{0,2}([.,'’ \xa0\u202f]\d{3})+", whole):
         whole = re.sub(r"\D", "", whole)
     try:
         return float(whole + "." * bool(mark) + fraction) if NUMBER.fullmatch(count) else math.nan

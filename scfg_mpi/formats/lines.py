@@ -5,7 +5,8 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 
 from scfg_mpi import limits
@@ -14,7 +15,7 @@ from scfg_mpi.formats.source import PathLike, name_of, read_blocks
 
 Lines = Iterator[tuple[int, str]]
 
-NO_BREAK = "\xa0\u2007\u202f"
+BYTES_A_ROW, BYTES_A_CHARACTER = 1000, 30  # what a line costs once it is parsed
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,16 +32,11 @@ NOT_TEXT = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
 }
 CONTROL = re.compile("[\0-\x08\x0e-\x19\x1b-\x1f\ud800-\udfff]")
+UNUSUAL = re.compile("[\0-\x08\x0b\r-\x1f]")
 INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
-LINE_END = re.compile("\r\r\n|\r\n?|[\x85\u2028\u2029]")
-WORD = re.compile(rf"\S+(?:[{NO_BREAK}]+\S+)*")
+LINE_END = re.compile("\r\r\n|\r\n?|[\v\x85\u2028\u2029]")
 # What text in another code page looks like when it is read as Windows-1252.
 GARBLED = re.compile(r"[^\0-\x7f\s]{3,}|[^\W\d_][¡-¬®-³µ¶¸-¿×÷ƒˆ˜†‡‰‚„][^\W\d_]|[a-z][À-ÞŠŒŽŸ]")
-
-
-def split_words(line: str) -> list[str]:
-    """Split at white space. A no-break space between two visible characters is part of the token."""
-    return line.split() if line.isascii() else WORD.findall(line)
 
 
 def read_lines(path: PathLike, encoding: str | None = None) -> Lines:
@@ -53,32 +49,41 @@ def decode_lines(blocks: Iterator[bytes], name: str, encoding: str | None = None
     for magic, kind in NOT_TEXT.items():
         if first.startswith(magic):
             raise InputError(f"this is {kind}, not text", "give the text itself, saved as UTF-8", name)
+    if first[257:262] == b"ustar" and b"\0" in first[:257]:
+        raise InputError("this is a tar archive, not text", "unpack it, and give the folder", name)
+    if encoding and re.fullmatch(r"(?i)utf[-_]?16", encoding):  # Python's codec insists on a mark
+        encoding = _unmarked_utf16(first) or "utf-16-le"
     decoder = _Decoder(name, _marked(first) or encoding or _unmarked_utf16(first))
-    number, rest = 1, ""
+    number, rest, returns = 1, "", ""
     for block in chain([first], blocks, [b""]):
-        text = rest + decoder.decode(block, number)
-        body = text.rstrip("\r") if block else text  # a CR may yet get its LF
-        if "\r" in body or not body.isascii():
-            *lines, rest = LINE_END.sub("\n", body).split("\n")
-        else:
-            *lines, rest = body.split("\n")
-        rest += text[len(body) :]
-        if len(rest) > limits.LINE_CHARACTERS:
-            raise InputError(
-                f"a line of over {limits.LINE_CHARACTERS:,} characters",
-                "put each sentence or rule on a line of its own",
-                f"{name}:{number + len(lines)}",
-            )
-        if not block and rest:
-            lines.append(rest)
-        if CONTROL.search(body):
-            at = next((i for i, line in enumerate(lines) if CONTROL.search(line)), len(lines))
-            remedy = "give a text file, or name its encoding with --encoding"
-            raise InputError("binary data where text should be", remedy, f"{name}:{number + at}")
-        if not body.isascii() or "\x1a" in body:
-            lines = [unicodedata.normalize("NFC", INVISIBLE.sub("", line)) for line in lines]
-        yield from enumerate(lines, number)
+        text = returns + decoder.decode(block, number)
+        cut = max(len(text.rstrip("\r")), len(text) - 2) if block else len(text)  # a CR may yet get its LF
+        text, returns = text[:cut], text[cut:]
+        if not text.isascii() or UNUSUAL.search(text):
+            text = INVISIBLE.sub("", LINE_END.sub("\n", text))
+            if control := CONTROL.search(text):
+                at = number + text.count("\n", 0, control.start())
+                cause = f"binary data (character {ord(control[0])}) where text should be"
+                raise InputError(cause, "give a text file, or name its encoding with --encoding", f"{name}:{at}")
+        lines = text.split("\n")
+        lines[0] = rest + lines[0]
+        if len(lines[0]) > limits.LINE_CHARACTERS:
+            cause = f"a line of over {limits.LINE_CHARACTERS:,} characters"
+            raise InputError(cause, "put each sentence or rule on a line of its own", f"{name}:{number}")
+        rest = lines.pop() if block or not lines[-1] else ""
+        yield from enumerate(map(partial(unicodedata.normalize, "NFC"), lines), number)
         number += len(lines)
+
+
+def held(lines: Iterable[tuple[int, str]], name: str, remedy: str) -> list[tuple[int, str]]:
+    """All the lines, for a reader that must see the last before it understands the first."""
+    rows, size, checked = [], 0, 0
+    for row in lines:
+        rows.append(row)
+        size += BYTES_A_ROW + BYTES_A_CHARACTER * len(row[1])
+        if size > checked + (64 << 20):
+            limits.require_memory(checked := size, "a file this long", remedy, f"{name}:{row[0]}")
+    return rows
 
 
 def _marked(first: bytes) -> str | None:
@@ -86,9 +91,11 @@ def _marked(first: bytes) -> str | None:
 
 
 def _unmarked_utf16(first: bytes) -> str | None:
-    """UTF-16 shows in zero bytes that keep to one side."""
-    even, odd = first[0:4096:2].count(0), first[1:4096:2].count(0)
-    if max(even, odd) > max(10 * min(even, odd), min(len(first), 4096) / 8):
+    """UTF-16 shows in zero bytes that keep to one side: in every script, one for each space and line end."""
+    head = first[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    spaces = sum(head.count(byte) for byte in b" \r\n")
+    if max(even, odd) > max(4 * min(even, odd), min(len(head) / 8, max(0.6 * spaces, 3))):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
@@ -100,7 +107,7 @@ class _Decoder:
         self.name, self.encoding, self.may_turn = name, encoding or "utf-8", encoding is None
         try:
             " ".encode(self.encoding)  # also refuses codecs that are not for text
-        except (LookupError, UnicodeError):
+        except (LookupError, ValueError):
             raise InputError(f"there is no encoding {encoding!r}", "try utf-8, latin-1 or cp1251") from None
         self.decoder = codecs.getincrementaldecoder(self.encoding)()
 

@@ -27,7 +27,9 @@ UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-NOT_DATA = re.compile(r"(readme|licen[cs]e|copying)([-._].*)?|thumbs\.db|desktop\.ini|__macosx|.*~", re.I)
+NOT_DATA = re.compile(
+    r"(0*_?readme|licen[cs]e|copying|changelog)([-._].*)?|~\$.*|thumbs\.db|desktop\.ini|__macosx|.*~", re.I
+)
 
 
 def name_of(path: PathLike) -> str:
@@ -46,10 +48,12 @@ def find_files(paths: Paths) -> list[str]:
         if path == "-" or not os.path.isdir(path):
             files.append(path)
             continue
-        found, ignored = [], []
+        found, ignored, seen = [], [], {os.path.realpath(path)}
         for folder, folders, names in os.walk(path, onerror=_refuse, followlinks=True):
             skip = {name for name in folders + names if name.startswith(".") or NOT_DATA.fullmatch(name)}
-            folders[:] = set(folders) - skip
+            below = {os.path.realpath(os.path.join(folder, name)): name for name in sorted(set(folders) - skip)}
+            folders[:] = [name for real, name in below.items() if real not in seen]  # links may form a loop
+            seen.update(below)
             found += [os.path.join(folder, name) for name in names if name not in skip]
             ignored += sorted(name for name in skip if not name.startswith("."))
         if ignored:
