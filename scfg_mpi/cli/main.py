@@ -75,7 +75,8 @@ def run(arguments: list[str]) -> int:
     from scfg_mpi.training.team import Team  # NumPy reads that variable as it loads
 
     try:
-        team = Team(launcher.world())
+        with launcher.all_must_come():
+            team = Team(launcher.world())
     except InputError as error:
         if launch.rank_on_host if isinstance(error, launcher.NoLibraryError) else launch.rank:
             time.sleep(2)  # a launcher may kill the rank that has the message as soon as another fails

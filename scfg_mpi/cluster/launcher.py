@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from scfg_mpi.errors import InputError
@@ -78,9 +81,23 @@ def world() -> Any:
     return comm
 
 
+@contextmanager
+def all_must_come() -> Iterator[None]:
+    """Bound MPI's start or end, which waits for ever for a process that has died.
+
+    No Python runs meanwhile, so this is left to the default action of SIGALRM.
+    """
+    signal.alarm(_number("SCFG_START_TIMEOUT", 300))
+    try:
+        yield
+    finally:
+        signal.alarm(0)
+
+
 def leave(code: int) -> int:
     """End MPI. A rank with a code to give exits last, or `srun -K1` would kill the rest and report their signal."""
-    mpi().Finalize()
+    with all_must_come():
+        mpi().Finalize()
     if code and "SLURM_STEP_ID" in os.environ:
         time.sleep(2)
     return code

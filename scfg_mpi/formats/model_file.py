@@ -62,7 +62,9 @@ def model_of(arrays: Arrays) -> Model:
         **from_json(arrays["history/description"]),
         **{key: tuple(map(float, arrays[f"history/{key}"])) for key in SERIES},
     )
-    return replace(model, history=replace(history, search=tuple(history.search)))
+    search = tuple({**step, "step": str(step["step"]), "event": str(step["event"])} for step in history.search)
+    history = replace(history, search=search, options=dict(history.options), corpus=dict(history.corpus))
+    return replace(model, history=history)
 
 
 @contextmanager

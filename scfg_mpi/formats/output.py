@@ -42,6 +42,8 @@ def check_writable(path: PathLike, overwrite: bool, remedy: str = "use --overwri
     if _is_stream(path):
         return
     try:
+        with suppress(FileNotFoundError):
+            target.stat()  # fails for a name that is too long
         (trial := _partial(target)).touch()
         trial.unlink(missing_ok=True)
     except OSError as error:
@@ -104,9 +106,9 @@ def sole_writer(path: PathLike) -> Iterator[None]:
         yield
         return
     target = Path(os.path.realpath(path))
-    lock = target.with_name(f".{target.name}.lock")
+    lock = _beside(target, "lock")
     with _locked(lock, os.fspath(path)):
-        for stale in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.partial"):
+        for stale in target.parent.glob(glob.escape(_beside(target, "").name) + "[0-9a-f]" * 8 + ".partial"):
             stale.unlink(missing_ok=True)
         try:
             yield
@@ -139,4 +141,10 @@ def _is_stream(path: PathLike) -> bool:
 
 
 def _partial(target: Path) -> Path:
-    return target.with_name(f".{target.name}.{os.urandom(4).hex()}.partial")
+    return _beside(target, f"{os.urandom(4).hex()}.partial")
+
+
+def _beside(target: Path, ending: str) -> Path:
+    """A hidden file of the target's, whose name is never too long."""
+    name = os.fsencode(target.name)
+    return target.with_name(f".{target.name if len(name) < 200 else zlib.crc32(name)}.{ending}")

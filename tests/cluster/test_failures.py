@@ -1,0 +1,98 @@
+"""Whatever fails, the job ends, says why once, and leaves a checkpoint that is whole."""
+
+import os
+import random
+import signal
+import socket
+import time
+
+import pytest
+from commands import command, scfg, scfg_json
+from jobs import ENDLESS, ENGLISH, FULL, SMALL, Job, assert_same, errors_in, finished, iterations_in, patched
+
+import scfg_mpi
+
+HOST = socket.gethostname()
+
+
+def in_third_e_step(rank, action):
+    """A patch that does this on one rank, where `outcome` is its shard's log-probabilities and counts."""
+    return f"""
+run, calls = Shard.run, []
+def faulty(*arguments):
+    calls.append(outcome := run(*arguments))
+    if rank == {rank} and len(calls) == 3:
+        {action}
+    return outcome
+Shard.run = faulty"""
+
+
+def faulty_job(model, rank, action, *options, ranks=2):
+    arguments = ("train", ENGLISH, *SMALL, "--iterations", 5, "--checkpoint-every", 0, "-o", model, *options)
+    return finished(patched(in_third_e_step(rank, action), *arguments, ranks=ranks))
+
+
+@pytest.mark.parametrize(
+    ("rank", "action", "cause"),
+    [(0, "1 / 0", "ZeroDivisionError: division by zero"), (1, "sys.exit(0)", "SystemExit: 0")],
+)
+def test_an_exception_on_any_rank_ends_all(tmp_path, rank, action, cause):
+    code, log = faulty_job(tmp_path / "m.h5", rank, action)
+    assert code not in (0, 2, 75)
+    assert errors_in(log) == [f"rank {rank} on {HOST}: {cause}"]
+    assert iterations_in(tmp_path / "m.h5") == 2
+
+
+def test_counts_that_are_not_finite_never_reach_the_checkpoint(tmp_path):
+    code, log = faulty_job(tmp_path / "m.h5", 1, "outcome[1][0] = float('nan')")
+    assert code == 1
+    assert ["not finite" in error for error in errors_in(log)] == [True]
+    assert iterations_in(tmp_path / "m.h5") == 2
+
+
+@pytest.mark.parametrize(("rank", "topology"), [(0, "collective"), (1, "ring")])
+def test_a_silent_rank_is_named(tmp_path, rank, topology):
+    stop = "os.kill(os.getpid(), signal.SIGSTOP)"
+    code, log = faulty_job(tmp_path / "m.h5", rank, stop, "--timeout", 2, "--topology", topology, ranks=3)
+    assert code not in (0, 2, 75)
+    assert f"rank {rank} on {HOST} has been silent for 2 s" in errors_in(log)[0]
+    assert iterations_in(tmp_path / "m.h5") == 2
+
+
+def test_a_slow_rank_is_not_a_silent_one(tmp_path):
+    code, log = faulty_job(tmp_path / "m.h5", 1, "time.sleep(4)", "--timeout", 2)
+    assert (code, errors_in(log), iterations_in(tmp_path / "m.h5")) == (0, [], 5)
+
+
+def test_kills_at_random_moments_lose_nothing(tmp_path):
+    model, whole, dice = tmp_path / "m.h5", tmp_path / "whole.h5", random.Random(1)
+    options = ("--checkpoint-every", 0, "--resume", "-o", model)
+    done = 0
+    for kill in range(100 if FULL else 3):
+        with Job(command("train", ENGLISH, *ENDLESS, *options, ranks=2)) as job:
+            victim = job.pid_of(kill % 2)
+            if kill % 5 == 2:  # while it starts
+                time.sleep(dice.uniform(0, 1))
+            else:
+                job.await_iterations(1)
+                time.sleep(dice.uniform(0, 0.05))
+            os.kill(victim, signal.SIGKILL)
+            assert job.end() not in (0, 2, 75)
+        before, done = done, iterations_in(model)
+        assert done >= before
+    scfg("train", ENGLISH, *SMALL, "--iterations", done + 3, *options, ranks=2)
+    scfg("train", ENGLISH, *SMALL, "--iterations", done + 3, "-o", whole, ranks=2)
+    assert_same(model, whole, tolerance=0)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["m.h5", "whole.h5"]
+
+
+def test_a_running_job_shows_its_progress_and_keeps_its_output_to_itself(tmp_path):
+    model = tmp_path / "m.h5"
+    with Job(command("train", ENGLISH, *ENDLESS, "--threads", 1, "--checkpoint-every", 0, "-o", model)) as job:
+        job.await_iterations(3)
+        shown = scfg_json("show", model)
+        assert shown["status"] == "running"
+        assert shown["iterations"] >= 3
+        job.process.send_signal(signal.SIGSTOP)
+        with pytest.raises(scfg_mpi.InputError, match="another job is writing"):
+            scfg_mpi.train(scfg_mpi.read_corpus(ENGLISH), output=model, overwrite=True)

@@ -1,0 +1,123 @@
+"""The Compose ring, on a real engine."""
+
+import json
+import os
+import shutil
+import subprocess
+import uuid
+
+import images
+import pytest
+from commands import BIN
+from images import output, succeeds
+from jobs import ENGLISH, alone, assert_same, iterations_in, until
+from places import ROOT
+
+import scfg_mpi
+
+pytestmark = pytest.mark.docker
+ITERATIONS, SYMBOLS = 80, 40
+
+
+class Ring:
+    def __init__(self, folder):
+        self.folder, self.project = folder, f"scfgtest{uuid.uuid4().hex[:8]}"
+        self.program = ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"]
+        folder.chmod(0o755)
+        shutil.copy(ENGLISH, folder / "my corpus.txt")
+        self.variables = {
+            "SCFG_BASE": images.BASE,
+            "SCFG_IMAGE": images.IMAGE,
+            "SCFG_FOLDER": str(folder),
+            "SCFG_CORPUS": "my corpus.txt",
+            "SCFG_OPTIONS": f"--nonterminals {SYMBOLS} --seed 3 --tolerance 0 --iterations {ITERATIONS} "
+            "--checkpoint-every 0 --timeout 5",
+        }
+
+    def compose(self, *arguments, **variables):
+        command = [*self.program, "-f", ROOT / "docker" / "compose.yaml", "-p", self.project, *arguments]
+        return output(*command, env=os.environ | self.variables | variables, timeout=600)
+
+    def start(self):
+        self.compose("up", "--detach")
+        self.head, *self.workers = self.containers("head") + self.containers("worker")
+        until(lambda: "iteration 2/" in self.log() or not self.inspect(self.head)["State"]["Running"], pause=0.1)
+
+    def containers(self, service):
+        labels = (
+            f"--filter=label=com.docker.compose.{key}" for key in (f"project={self.project}", f"service={service}")
+        )
+        return output("docker", "ps", "--all", "--quiet", *labels).split()
+
+    def inspect(self, container):
+        return json.loads(output("docker", "inspect", container))[0]
+
+    def log(self):
+        return subprocess.run(["docker", "logs", *self.containers("head")], capture_output=True, text=True).stderr
+
+    def exit_code(self):
+        return int(output("docker", "wait", *self.containers("head"), timeout=300))
+
+    def model(self):
+        output("docker", "cp", f"{self.containers('head')[0]}:/models/model.h5", self.folder / "model.h5")
+        return self.folder / "model.h5"
+
+
+@pytest.fixture(scope="module")
+def one_rank():
+    if reason := images.obstacle():
+        pytest.skip(reason)
+    images.build()
+    return alone(ITERATIONS, nonterminals=SYMBOLS)
+
+
+@pytest.fixture
+def ring(one_rank, tmp_path):
+    yield (ring := Ring(tmp_path))
+    print(ring.log())
+    ring.compose("down", "--volumes", "--timeout", 1)
+
+
+def ranks_of(model):
+    return len(scfg_mpi.load(model).history.rank_seconds)
+
+
+def test_hadolint_passes():
+    output(BIN / "hadolint", ROOT / "docker" / "Dockerfile")
+
+
+def test_the_image_holds_no_key_and_has_the_native_kernel(one_rank):
+    run = ("docker", "run", "--rm", "--network=none", images.IMAGE)
+    assert output(*run, "find", "/etc/ssh", "/home", "-name", "*key*", "-o", "-name", "id_*") == ""
+    assert output(*run, "id", "-u") == "1000"
+    assert json.loads(output(*run, "scfg", "doctor", "--json"))["kernel"] != "reference"
+
+
+def test_three_containers_give_the_one_rank_model_across_a_down_and_an_up(ring, one_rank):
+    ring.start()
+    for container in (ring.head, *ring.workers):
+        received = output("docker", "exec", container, "cat", "/sys/class/net/eth0/statistics/rx_bytes")
+        assert int(received) > 2 * one_rank.parameters.nbytes
+        assert not ring.inspect(container)["HostConfig"]["PortBindings"]
+    output("docker", "stop", "--time=60", ring.head)
+    assert ring.exit_code() == 75
+    assert 2 <= (done := iterations_in(ring.model())) < ITERATIONS
+    ring.compose("down")
+
+    ring.compose("up")
+    assert ring.exit_code() == 0
+    assert ring.log().startswith(f"iteration {done + 1}/")
+    assert ranks_of(ring.model()) == 3
+    assert_same(ring.model(), one_rank)
+
+
+@pytest.mark.parametrize("fault", ["killed", "cut off"])
+def test_the_others_finish_when_a_container_is_lost(ring, one_rank, fault):
+    ring.start()
+    action = ["kill"] if fault == "killed" else ["network", "disconnect", f"{ring.project}_ring"]
+    output("docker", *action, ring.workers[0])
+    assert ring.exit_code() == 0
+    assert "does not answer, so it is left out" in ring.log()
+    assert ring.log().count("iteration 1/") == 1
+    assert ranks_of(ring.model()) == 2
+    assert_same(ring.model(), one_rank)
