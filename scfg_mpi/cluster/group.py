@@ -23,6 +23,7 @@ from scfg_mpi.version import __version__
 
 Buffer = NDArray[Any]
 
+NAME = "<U64"  # of a version or a host
 FRAME = 1024  # bytes in a message's first transfer: the length of its header, and as much of that as fits
 CHUNKS = {"collective": 1 << 27, "ring": 1 << 18}  # bytes; small ones let the links of a ring work at once
 
@@ -30,15 +31,18 @@ CHUNKS = {"collective": 1 << 27, "ring": 1 << 18}  # bytes; small ones let the l
 class Group(Ranks):
     def __init__(self, comm: Any) -> None:
         self.rank, self.size, self.topology = comm.rank, comm.size, "collective"
-        versions, hosts = zip(*comm.allgather((__version__, socket.gethostname())), strict=True)
+        self.link = Link(comm)
+        self.comm = self.link.comm
+        mine, names = np.array([__version__, socket.gethostname()], NAME), np.empty((self.size, 2), NAME)
+        self.comm.Allgather(mine.view(np.uint8), names.view(np.uint8))
+        versions, hosts = names.T.tolist()
         for rank, version in enumerate(versions):
             if version != versions[0]:
                 raise InputError(
                     f"rank {rank} on {hosts[rank]} has scfg-mpi {version}, but rank 0 on {hosts[0]} has {versions[0]}",
                     "install one version on every host",
                 )
-        self.link = Link(comm)
-        self.comm, self.watch = self.link.comm, Watch(self.link, hosts[self.rank - 1])
+        self.watch = Watch(self.link, hosts[self.rank - 1])
 
     def configure(self, topology: str, timeout: float) -> None:
         self.topology, self.watch.timeout = topology, timeout

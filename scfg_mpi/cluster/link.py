@@ -19,11 +19,13 @@ LONGEST_PAUSE = 0.02  # seconds
 
 class Link:
     def __init__(self, comm: Any) -> None:
-        self.mpi, self.comm = mpi(), comm.Dup()
+        self.mpi = mpi()
         self.rank: int = comm.rank
         self.size: int = comm.size
         self.lock = threading.RLock()  # around every MPI call, for the watch's thread
         self.while_waiting: Callable[[], object] = bool
+        self.wait([comm.Ibarrier()])  # the root may come much later, from reading its corpus
+        self.comm = comm.Dup()
 
     def start(self, call: Callable[..., Any], *arguments: Any) -> Any:
         """Make a non-blocking call, and return its request."""
@@ -52,6 +54,6 @@ class Link:
             time.sleep(0.2)  # for the launcher to pass that on
             threading.Timer(5, os._exit, [code]).start()  # Abort can hang on a cut link
             with self.lock:
-                self.comm.Abort(code)
+                self.mpi.COMM_WORLD.Abort(code)
         finally:
             os._exit(code)  # MPICH's Abort can return

@@ -60,7 +60,7 @@ def read_arrays(image: bytes, name: str) -> Contents:
             datasets = {key: part for key, part in parts.items() if isinstance(part, h5py.Dataset)}
             _check_sizes(datasets, len(image))
             arrays = {key: _values(dataset) for key, dataset in datasets.items()}
-            return Contents(arrays, "sha256" not in file.attrs or file.attrs["sha256"] == _checksum(arrays))
+            return Contents(arrays, "sha256" not in file.attrs or bool(file.attrs["sha256"] == _checksum(arrays)))
     except InputError as error:
         raise InputError(error.cause, error.remedy or DAMAGED, name) from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:

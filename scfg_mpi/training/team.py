@@ -171,6 +171,8 @@ def on_ranks(comm: Any, work: Callable[[Team], T]) -> T:
             except (InputError, OSError, FloatingPointError) as error:
                 outcome = error
         team.dismiss()
-    if isinstance(outcome := comm.bcast(outcome), Exception):
+    with team.ranks.all_or_none():
+        outcome = comm.bcast(outcome)
+    if isinstance(outcome, Exception):
         raise outcome
     return outcome

@@ -100,6 +100,16 @@ def test_messages_and_sums_of_any_size(comm, topology, size):
     assert comm.rank or np.array_equal(total, values * comm.size * (comm.size + 1) / 2)
 
 
+def test_ranks_sleep_until_a_late_root_comes(comm, monkeypatch):
+    sleep, pauses = time.sleep, []
+    comm.Barrier()
+    sleep(0 if comm.rank else 1)
+    monkeypatch.setattr(time, "sleep", lambda seconds: (pauses.append(seconds), sleep(seconds)))
+    group, slept = Group(comm), len(pauses)
+    group.close()
+    assert comm.rank == 0 or slept
+
+
 def test_a_waiting_rank_sleeps_between_polls(comm):
     group, pauses = Group(comm), []
     time.sleep(comm.rank and 1)

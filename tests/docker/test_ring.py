@@ -17,6 +17,7 @@ import scfg_mpi
 
 pytestmark = pytest.mark.docker
 ITERATIONS, SYMBOLS = 80, 40
+OPTIONS = f"--nonterminals {SYMBOLS} --seed 3 --tolerance 0 --checkpoint-every 0 --timeout 5"
 
 
 class Ring:
@@ -30,16 +31,15 @@ class Ring:
             "SCFG_IMAGE": images.IMAGE,
             "SCFG_FOLDER": str(folder),
             "SCFG_CORPUS": "my corpus.txt",
-            "SCFG_OPTIONS": f"--nonterminals {SYMBOLS} --seed 3 --tolerance 0 --iterations {ITERATIONS} "
-            "--checkpoint-every 0 --timeout 5",
         }
 
-    def compose(self, *arguments, **variables):
+    def compose(self, *arguments, iterations=ITERATIONS):
         command = [*self.program, "-f", ROOT / "docker" / "compose.yaml", "-p", self.project, *arguments]
-        return output(*command, env=os.environ | self.variables | variables, timeout=600)
+        options = {"SCFG_OPTIONS": f"{OPTIONS} --iterations {iterations}"}
+        return output(*command, env=os.environ | self.variables | options, timeout=600)
 
-    def start(self):
-        self.compose("up", "--detach")
+    def start(self, iterations=ITERATIONS):
+        self.compose("up", "--detach", iterations=iterations)
         self.head, *self.workers = self.containers("head") + self.containers("worker")
         until(lambda: "iteration 2/" in self.log() or not self.inspect(self.head)["State"]["Running"], pause=0.1)
 
@@ -94,21 +94,21 @@ def test_the_image_holds_no_key_and_has_the_native_kernel(one_rank):
 
 
 def test_three_containers_give_the_one_rank_model_across_a_down_and_an_up(ring, one_rank):
-    ring.start()
+    ring.start(iterations=10**6)
     for container in (ring.head, *ring.workers):
         received = output("docker", "exec", container, "cat", "/sys/class/net/eth0/statistics/rx_bytes")
         assert int(received) > 2 * one_rank.parameters.nbytes
         assert not ring.inspect(container)["HostConfig"]["PortBindings"]
-    output("docker", "stop", "--time=60", ring.head)
+    ring.compose("stop")
     assert ring.exit_code() == 75
-    assert 2 <= (done := iterations_in(ring.model())) < ITERATIONS
+    done = iterations_in(ring.model())
     ring.compose("down")
 
-    ring.compose("up")
+    ring.compose("up", iterations=done + 5)
     assert ring.exit_code() == 0
     assert ring.log().startswith(f"iteration {done + 1}/")
     assert ranks_of(ring.model()) == 3
-    assert_same(ring.model(), one_rank)
+    assert_same(ring.model(), alone(done + 5, nonterminals=SYMBOLS))
 
 
 @pytest.mark.parametrize("fault", ["killed", "cut off"])

@@ -5,6 +5,8 @@ import gzip
 import lzma
 import os
 import subprocess
+import time
+from contextlib import ExitStack
 
 import pytest
 from commands import command
@@ -92,6 +94,16 @@ def test_one_writer_at_a_time(old):
     with sole_writer(old):
         write_text(old, ["new"])
     assert list(old.parent.iterdir()) == [old]
+
+
+def test_a_job_that_waited_for_the_lock_keeps_off_what_the_other_wrote(tmp_path, monkeypatch):
+    model, corpus = tmp_path / "m.h5", scfg_mpi.Corpus.from_sentences([["a", "b"]])
+    with ExitStack() as other:
+        other.enter_context(sole_writer(model))
+        monkeypatch.setattr(time, "sleep", lambda _: (model.write_text("theirs"), other.close()))
+        with pytest.raises(InputError, match="exists"):
+            scfg_mpi.train(corpus, nonterminals=2, iterations=1, output=model)
+    assert model.read_text() == "theirs"
 
 
 def test_a_writer_clears_away_only_what_a_killed_one_left_of_the_same_file(old):

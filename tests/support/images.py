@@ -37,7 +37,7 @@ def build():
         with tempfile.TemporaryDirectory() as folder:
             _make_base(Path(folder))
     recipe = ROOT / "docker" / "Dockerfile"
-    output("docker", "build", "--network=host", f"--build-arg=BASE={BASE}", "-f", recipe, "-t", IMAGE, ROOT)
+    output("docker", "build", f"--build-arg=BASE={BASE}", "-f", recipe, "-t", IMAGE, ROOT)
 
 
 def _make_base(folder):
