@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -19,6 +20,10 @@ VARIABLES = (  # the innermost launcher first, since mpiexec may itself start it
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_LOCAL_RANK"),
     ("PMI_SIZE", "PMI_RANK", "MPI_LOCALRANKID"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "SLURM_LOCALID"),
+)
+RIGHT_LAUNCHER = (
+    "use that library's own mpiexec (with srun: --mpi=pmi2 for MPICH, --mpi=pmix for Open MPI), or set "
+    f"MPI4PY_LIBMPI to the launcher's libmpi.so; if independent copies are meant, set {INDEPENDENT}=1"
 )
 
 
@@ -44,8 +49,11 @@ def launched() -> Launch:
 
 
 def mpi() -> Any:
-    """The module `mpi4py.MPI`. Importing it starts MPI."""
+    """The module `mpi4py.MPI`. MPI itself is left for `world` to start, unless the caller has started it."""
     try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         reason = str(error).partition("\n")[0]
@@ -61,7 +69,7 @@ def library() -> str | None:
     if "mpi4py.MPI" in sys.modules:
         name, version = mpi().get_vendor()
         return f"{name} {'.'.join(map(str, version))}"
-    script = f"import mpi4py, {__name__} as it; mpi4py.rc.initialize = False; it.mpi(); print(it.library())"
+    script = f"import {__name__} as it; it.mpi(); print(it.library())"
     return subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True).stdout.strip() or None
 
 
@@ -70,15 +78,15 @@ def world() -> Any:
     launch = launched()
     if launch.processes == 1:
         return None
-    comm = mpi().COMM_WORLD
-    if comm.size == 1 and (launch.processes or launch.rank):
-        started = launch.processes or "several"
-        raise InputError(
-            f"the launcher started {started} processes, but {library()} sees each as the only rank",
-            "use that library's own mpiexec (with srun: --mpi=pmi2 for MPICH, --mpi=pmix for Open MPI), or set "
-            f"MPI4PY_LIBMPI to the launcher's libmpi.so; if independent copies are meant, set {INDEPENDENT}=1",
-        )
-    return comm
+    MPI, started = mpi(), f"the launcher started {launch.processes or 'several'} processes"
+    if not MPI.Is_initialized():
+        if _cannot_join(MPI.Get_library_version()):
+            raise InputError(f"{started} through PMIx, which this {library()} was built without", RIGHT_LAUNCHER)
+        warnings.filterwarnings("ignore", "suspicious MPI")  # said below, once and with the remedy
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)
+    if MPI.COMM_WORLD.size == 1 and (launch.processes or launch.rank):
+        raise InputError(f"{started}, but {library()} sees each as the only rank", RIGHT_LAUNCHER)
+    return MPI.COMM_WORLD
 
 
 @contextmanager
@@ -101,6 +109,12 @@ def leave(code: int) -> int:
     if code and "SLURM_STEP_ID" in os.environ:
         time.sleep(2)
     return code
+
+
+def _cannot_join(build: str) -> bool:
+    """An MPICH without PMIx, under a launcher that offers nothing else, would crash as it starts."""
+    only_pmix = "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & set(os.environ)
+    return only_pmix and "MPICH configure:" in build and "pmix" not in build.lower()
 
 
 def _number(variable: str, default: int = 0) -> int:

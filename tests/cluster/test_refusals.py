@@ -1,14 +1,17 @@
 """Bad input, and a bad set-up, get one message and code 2 from any number of ranks."""
 
+import shutil
 import socket
+from pathlib import Path
 
 import pytest
-from commands import MPIEXEC, command, scfg, scfg_json
+from commands import BIN, MPIEXEC, command, scfg, scfg_json
 from jobs import ENGLISH, errors_in, finished, patched
 
 import scfg_mpi
 
 NO_LIBRARY = {"MPI4PY_LIBMPI": "/nowhere/libmpi.so"}
+OPEN_MPI = "*/libmpi.so.40"
 QUICK = ("--nonterminals", 2, "--iterations", 1)
 
 
@@ -78,6 +81,21 @@ def test_copies_of_rank_0_are_refused(tmp_path, rank, messages):
     errors = errors_in(scfg("train", ENGLISH, "-o", tmp_path / "m.h5", env=env, code=2).stderr)
     assert ["--mpi=pmi2" in error and "SCFG_INDEPENDENT=1" in error for error in errors] == [True] * messages
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("launcher", ["MPICH", "Open MPI"])
+def test_the_launcher_of_one_mpi_with_the_library_of_the_other(launcher):
+    mpich, open_mpi = next(BIN.parent.glob("lib/libmpi.so.12"), None), next(Path("/usr/lib").glob(OPEN_MPI), None)
+    if not (mpich and open_mpi and shutil.which("mpirun.openmpi")):
+        pytest.skip("needs the mpich wheel and Debian's openmpi-bin")
+    start, library = {
+        "MPICH": ([BIN / "mpiexec"], open_mpi),
+        "Open MPI": (["mpirun.openmpi", "--oversubscribe", "--allow-run-as-root"], mpich),
+    }[launcher]
+    code, log = finished([*start, "-n", 2, *command("doctor")], env={"MPI4PY_LIBMPI": str(library)})
+    assert code == 2
+    assert ["use that library's own mpiexec" in error for error in errors_in(log)] == [True]
+    assert "warning" not in log
 
 
 def test_independent_copies_can_be_asked_for():
