@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from unicodedata import normalize
 
 import numpy as np
 
 from scfg_mpi.api.score import score
+from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.corpus.tokens import Tokenization, is_punctuation
+from scfg_mpi.corpus.tokens import Tokenization, is_punctuation, unescape_parentheses
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, require_at_least
 from scfg_mpi.formats.output import check_writable, write_text
@@ -19,7 +21,6 @@ from scfg_mpi.grammar.model import Model
 from scfg_mpi.language.arpa import arpa_lines
 from scfg_mpi.language.entropy import Entropy, entropies
 from scfg_mpi.language.ngram_table import NgramTable, count_text, mixed
-from scfg_mpi.language.proper import BEGIN, END, beside_marks
 from scfg_mpi.language.sampling import Sampler
 
 
@@ -51,10 +52,11 @@ def sample_trees(model: Model, count: int = 10, *, seed: int = 0, max_length: in
 def entropy(model: Model, *, samples: int = 1000, seed: int = 0, max_length: int = 1000) -> Entropy:
     """Bits per token: of derivations in closed form, and of sentences from a sample."""
     require_at_least("--samples", samples, 2)
-    plain = replace(model, tokenization=Tokenization())  # samples are tokens already
+    numbers = tuple(map(str, range(len(model.terminals))))  # no rule for making tokens changes these
+    plain = replace(model, terminals=numbers, tokenization=Tokenization())
     return entropies(
         model,
-        lambda: list(sample(model, samples, seed=seed, max_length=max_length)),
+        lambda: list(sample(plain, samples, seed=seed, max_length=max_length)),
         lambda sentences: score(plain, Corpus.from_sentences(sentences)).log_probabilities,
     )
 
@@ -70,23 +72,16 @@ def ngrams(
 ) -> NgramTable:
     """A model's expected counts per sentence; or a corpus's counts; or with `weight`, the model's share, their mixture.
 
-    N-grams of two or more words are pruned if their count per sentence is below `cutoff`, and to `max_entries` an order.
+    N-grams of two or more words are pruned below a count per sentence of `cutoff`, and to `max_entries` an order.
     """
     for option, value, least in (("--order", order, 1), ("--cutoff", cutoff, 0), ("--max-entries", max_entries, 1)):
         require_at_least(option, value, least)
-    if weight is not None and not (model and corpus and 0 <= weight <= 1):
+    if weight is not None and (model is None or corpus is None or not 0 <= weight <= 1):
         raise InputError(
             "--weight is a model's share in a mixture", "give a MODEL, a --corpus and a weight from 0 to 1"
         )
     if corpus is not None:
-        text = corpus.under(model.tokenization) if model else corpus
-        batch, words = text.batch, list(text.vocabulary)
-        if model:  # unknown words become the model's classes, if it has any
-            index = {word: number for number, word in enumerate(model.terminals)}
-            names = [model.terminals[m] if (m := text.settings.lookup(word, index)) >= 0 else word for word in words]
-            words, numbers = (values.tolist() for values in np.unique(np.array(names, object), return_inverse=True))
-            batch = replace(batch, tokens=np.array(numbers, np.int32)[batch.tokens])
-        counted = count_text(batch, [*beside_marks(words), BEGIN, END], order, cutoff, max_entries)
+        counted = count_text(*_in_terms_of(model, corpus), order, cutoff, max_entries)
         if weight is None:
             return counted
     if model is None:
@@ -110,9 +105,19 @@ def next_words(model: Model, words: Iterable[str] = ()) -> NextWords:
     prefix, how = Prefix(model), model.tokenization
     for word in words.split() if isinstance(words, str) else words:
         if not (how.drop_punctuation and is_punctuation(word)):
-            for token in word if how.tokens == "chars" else [word]:
+            for token in unescape_parentheses(normalize("NFC", word)) if how.tokens == "chars" else [word]:
                 prefix.push(token)
     return NextWords(prefix.log_probability, prefix.next())
+
+
+def _in_terms_of(model: Model | None, corpus: Corpus) -> tuple[Batch, Sequence[str]]:
+    """The sentences and their vocabulary, where unknown words become the model's classes if it has any."""
+    if model is None:
+        return corpus.batch, corpus.vocabulary
+    text, index = corpus.under(model.tokenization), {word: number for number, word in enumerate(model.terminals)}
+    names = [model.terminals[m] if (m := text.settings.lookup(word, index)) >= 0 else word for word in text.vocabulary]
+    words, numbers = np.unique(np.array(names, object), return_inverse=True)
+    return replace(text.batch, tokens=numbers.astype(np.int32)[text.batch.tokens]), words.tolist()
 
 
 def _sampler(model: Model, count: int, seed: int, max_length: int) -> Sampler:

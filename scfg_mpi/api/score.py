@@ -14,6 +14,7 @@ from scfg_mpi.arrays import Floats, offsets_of
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.errors import InputError, counted, quote, require_at_least, some, warn
 from scfg_mpi.grammar.dense import DenseGrammar
+from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.job import bits_per_token
 from scfg_mpi.training.team import Team, on_ranks
@@ -112,7 +113,8 @@ def surprisals(model: Model, corpus: Corpus, *, threads: int | None = None) -> I
     text = corpus.under(model.tokenization)
     batch, lacking = text.encoded(model.terminals)
     batch = batch.without_brackets()
-    check_charts(text, model, *batch.chart_sizes())
+    if not isinstance(model, Hmm):
+        check_charts(text, model, *batch.chart_sizes())
     found, offsets = token_log_probabilities(model, batch, threads or limits.cores()), offsets_of(batch.lengths + 1)
     report_unparsed(text, np.add.reduceat(found, offsets[:-1]), lacking)
     bits = -found / math.log(2) + 0.0
@@ -123,30 +125,15 @@ def report_unparsed(corpus: Corpus, log_probabilities: Floats, lacking: list[str
     """Name the first sentences with no probability, and the words that the model lacks."""
     if not len(rows := np.flatnonzero(~np.isfinite(log_probabilities))):
         return
-    words = (
-        f"the model lacks {counted(len(lacking), 'token')}: {some(map(quote, lacking), len(lacking), 12)}"
-        if lacking
-        else ""
-    )
+    words = f"the model lacks {counted(len(lacking), 'token')}: {some(map(quote, lacking), len(lacking), 12)}"
     if fatal:
-        cause = f"the grammar can parse no sentence of the corpus, such as {spelt(corpus, rows[0])}" + (
-            f" ({words})" if words else ""
-        )
-        raise InputError(
-            cause, "check --tokens, --start and the brackets, or let in new rules with --floor", corpus.place(rows[0])
-        )
-    shown = [f"{corpus.place(row)}: {spelt(corpus, row)}" for row in rows[:5]] + [f"and {len(rows) - 5:,} more"] * (
-        len(rows) > 5
-    )
-    warn(
-        "\n  ".join(
-            [
-                f"{counted(len(rows), 'unparsed sentence')} of {len(corpus):,}, left out of the totals:",
-                *shown,
-                *[words] * bool(words),
-            ]
-        )
-    )
+        cause = f"the grammar can parse no sentence of the corpus, such as {spelt(corpus, rows[0])}"
+        remedy = "check --tokens, --start and the brackets, or let in new rules with --floor"
+        raise InputError(f"{cause} ({words})" if lacking else cause, remedy, corpus.place(rows[0]))
+    lines = [f"{counted(len(rows), 'unparsed sentence')} of {len(corpus):,}, left out of the totals:"]
+    lines += [f"{corpus.place(row)}: {spelt(corpus, row)}" for row in rows[:5]]
+    lines += [f"and {len(rows) - 5:,} more"] * (len(rows) > 5) + [words] * bool(lacking)
+    warn("\n  ".join(lines))
 
 
 def spelt(corpus: Corpus, sentence: int) -> str:

@@ -27,7 +27,8 @@ def command(path: str, start: str | None, encoding: str | None, as_json: bool, *
         {
             "derivational": f"{result.derivational:.4f}  exact",
             "epsilon": f"{result.epsilon:.4f}  over sentences of total probability {result.epsilon_mass:.4g}",
-            "empirical": f"{result.empirical:.4f}  standard error {result.empirical_error:.4f}, from {result.samples:,} samples",
+            "empirical": f"{result.empirical:.4f}  standard error {result.empirical_error:.4f}",
+            "samples": result.samples,
             "expected length": result.expected_length,
         }
     )

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import scfg_mpi
 from scfg_mpi.cli import options
 from scfg_mpi.cli.options import define, option
 from scfg_mpi.cli.printing import print_lines
-from scfg_mpi.errors import InputError
+from scfg_mpi.errors import InputError, warn
 
 
 @define("sample", "scfg sample model.h5 -n 100 --seed 1")
@@ -27,4 +28,13 @@ def command(path: str, start: str | None, trees: bool, brackets: bool, encoding:
     if trees or brackets:
         print_lines(map(str if trees else scfg_mpi.Tree.bracketed, scfg_mpi.sample_trees(model, **arguments)))
     else:
-        print_lines(map(" ".join, scfg_mpi.sample(model, **arguments)))
+        print_lines(_as_text(model, scfg_mpi.sample(model, **arguments)))
+
+
+def _as_text(model: scfg_mpi.Model, sentences: Iterator[list[str]]) -> Iterator[str]:
+    """Lines that are not taken for brackets when they are read back."""
+    from scfg_mpi.corpus.tokens import escape_parentheses
+
+    if any(escape_parentheses(word) != word for word in model.terminals):
+        warn("parentheses in tokens are written -LRB- and -RRB-, which every command reads back")
+    return (escape_parentheses(" ".join(sentence)) for sentence in sentences)

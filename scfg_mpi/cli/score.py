@@ -29,10 +29,10 @@ def command(team: Any, path: str, start: str | None, paths: list[str], as_json: 
     """The likelihood of a corpus."""
     reading = take(arguments, CORPUS)
     per_sentence, per_token = take(arguments, ("per_sentence", "per_token")).values()
-    if as_json + per_sentence + per_token > 1 or (per_token and arguments["brackets"]):
-        raise InputError(
-            "--json, --per-sentence and --per-token exclude each other, and the last --brackets", "give one"
-        )
+    if as_json + per_sentence + per_token > 1:
+        raise InputError("--json, --per-sentence and --per-token exclude each other", "give one")
+    if per_token and arguments["brackets"]:
+        raise InputError("a surprisal sums over all trees, so --per-token cannot obey --brackets", "leave one out")
     model = scfg_mpi.load(path, start=start, encoding=reading["encoding"])
     corpus = scfg_mpi.read_corpus(paths, **reading).under(model.tokenization)
     if (per_token or per_sentence) and corpus.skipped:
@@ -63,8 +63,12 @@ def command(team: Any, path: str, start: str | None, paths: list[str], as_json: 
 
 
 def _token_rows(corpus: scfg_mpi.Corpus, surprisals: Iterator[Any]) -> Iterator[str]:
+    from scfg_mpi.language.proper import with_marks
+
+    *words, _, end = with_marks(corpus.vocabulary)
+    names = dict(zip(corpus.vocabulary, words, strict=True))
     yield "sentence\tposition\ttoken\tlog_probability\tsurprisal"
     for row, tokens, bits in zip(corpus.rows.tolist(), corpus, surprisals, strict=True):
-        for position, (token, value) in enumerate(zip([*tokens, "</s>"], bits.tolist(), strict=True), 1):
+        for position, (token, value) in enumerate(zip([*map(names.get, tokens), end], bits.tolist(), strict=True), 1):
             numbers = "\t" if math.isnan(value) else f"{-value * math.log(2) + 0.0:.12g}\t{value:.12g}"
             yield f"{row + 1}\t{position}\t{token}\t{numbers}"

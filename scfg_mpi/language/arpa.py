@@ -12,11 +12,13 @@ from scfg_mpi.language.ngram_table import NgramTable
 from scfg_mpi.language.proper import BEGIN
 
 NEVER = -99.0  # the format's log of zero
+NOISE = 1e-11  # mass that rounding alone could have left
 
 
 def arpa_lines(table: NgramTable) -> Iterator[str]:
     """What pruning took from a context goes to the other words, in the proportions of the shorter context."""
-    sections = [_section(table, k) for k in range(table.order)]
+    probabilities, weights = _backed_off(table)
+    sections = [_section(table, k, probabilities[k], weights[k]) for k in range(table.order)]
     sizes = [len(counts) for counts in table.counts]
     extra = [] if table.count(UNKNOWN) else [f"{NEVER:g}\t{UNKNOWN}"]
     sizes[0] += len(extra)
@@ -32,18 +34,25 @@ def arpa_lines(table: NgramTable) -> Iterator[str]:
     yield from ("", "\\end\\")
 
 
-def _section(table: NgramTable, k: int) -> Iterator[str]:
-    rows = zip(_log10(table._probabilities[k]), table._spelt(k), strict=True)
-    if k + 1 == table.order:
-        return (f"{probability:.9g}\t{ngram}" for probability, ngram in rows)
-    longer = table.grams[k + 1]
-    contexts, size = table._rows(longer[:, :-1]), len(table.grams[k])
-    spare = 1 - sum_by(contexts, table._probabilities[k + 1], size)
-    room = 1 - sum_by(contexts, table._probabilities[k][table._rows(longer[:, 1:])], size)
-    weights = _log10(ratio(spare * (spare > 1e-11), room * (room > 1e-11)))
-    return (
-        f"{probability:.9g}\t{ngram}\t{weight:.9g}" for (probability, ngram), weight in zip(rows, weights, strict=True)
-    )
+def _backed_off(table: NgramTable) -> tuple[list[Floats], list[Floats | None]]:
+    """The probabilities and back-off weights of each order."""
+    probabilities = [table._probabilities[0]]
+    weights: list[Floats | None] = []
+    for shorter, grams, shares in zip(table.grams, table.grams[1:], table._probabilities[1:], strict=False):
+        contexts = table._rows(grams[:, :-1])
+        listed = sum_by(contexts, shares, len(shorter))
+        room = 1 - sum_by(contexts, probabilities[-1][table._rows(grams[:, 1:])], len(shorter))
+        # A mixture can list every word of a context and still lack mass, which one of its parts pruned.
+        full = (room <= NOISE) | (1 - listed <= NOISE)
+        probabilities.append(np.where(full[contexts], shares / listed[contexts], shares))
+        weights.append(ratio(1 - listed, room * ~full))
+    return probabilities, [*weights, None]
+
+
+def _section(table: NgramTable, k: int, probabilities: Floats, weights: Floats | None) -> Iterator[str]:
+    rows = zip(_log10(probabilities), table._spelt(k), strict=True)
+    lines = (f"{probability:.9g}\t{ngram}" for probability, ngram in rows)
+    yield from lines if weights is None else map("{}\t{:.9g}".format, lines, _log10(weights))
 
 
 def _log10(values: Floats) -> list[float]:

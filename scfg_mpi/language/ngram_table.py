@@ -10,7 +10,7 @@ import numpy as np
 
 from scfg_mpi.arrays import Floats, Ints, offsets_of, ranges, sum_by
 from scfg_mpi.corpus.batch import Batch
-from scfg_mpi.language.proper import BEGIN
+from scfg_mpi.language.proper import BEGIN, with_marks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,9 +25,9 @@ class NgramTable:
     counts: tuple[Floats, ...]
 
     @classmethod
-    def of(cls, words: Sequence[str], grams: Sequence[Ints], counts: Sequence[Floats]) -> NgramTable:
+    def _of(cls, words: Sequence[str], grams: Sequence[Ints], counts: Sequence[Floats]) -> NgramTable:
         """Sorts the rows, and adds up equal ones."""
-        tidy = [_summed(rows, values) for rows, values in zip(grams, counts, strict=True)]
+        tidy = [_grouped(rows, values)[:2] for rows, values in zip(grams, counts, strict=True)]
         return cls(tuple(words), tuple(rows for rows, _ in tidy), tuple(values for _, values in tidy))
 
     @property
@@ -41,11 +41,15 @@ class NgramTable:
         for k in range(self.order):
             yield from zip(self._spelt(k), self.counts[k].tolist(), self._probabilities[k].tolist(), strict=True)
 
+    def __repr__(self) -> str:
+        return f"NgramTable({', '.join(f'{len(c):,} {k}-grams' for k, c in enumerate(self.counts, 1))})"
+
     def count(self, ngram: str) -> float:
         """Of an n-gram whose words are parted by spaces; zero if it is not listed."""
         return self._look_up(self.counts, ngram)
 
     def probability(self, ngram: str) -> float:
+        """Of an n-gram's last word given the others, without backing off."""
         return self._look_up(self._probabilities, ngram)
 
     def _look_up(self, values: Sequence[Floats], ngram: str) -> float:
@@ -82,8 +86,9 @@ class NgramTable:
         return [np.minimum(shares, 1) for shares in (predicted / predicted.sum(), *higher)]
 
 
-def count_text(batch: Batch, words: Sequence[str], order: int, cutoff: float, most: int | None) -> NgramTable:
-    """`words` ends with the two sentence marks. The cutoff is a count per sentence."""
+def count_text(batch: Batch, vocabulary: Sequence[str], order: int, cutoff: float, most: int | None) -> NgramTable:
+    """The cutoff is a count per sentence."""
+    words = with_marks(vocabulary)
     offsets = offsets_of(batch.lengths + 2)
     marked = np.full(offsets[-1], len(words) - 1, np.int32)
     marked[offsets[:-1]], marked[ranges(offsets[:-1] + 1, batch.lengths)] = len(words) - 2, batch.tokens
@@ -110,7 +115,7 @@ def mixed(grammar: NgramTable, text: NgramTable, weight: float) -> NgramTable:
     maps = [np.array([numbers[word] for word in table.words], np.int32) for table, _ in parts]
     orders = range(grammar.order)
     grams = [np.concatenate([new[table.grams[k]] for (table, _), new in zip(parts, maps, strict=True)]) for k in orders]
-    return NgramTable.of(list(words), grams, [np.concatenate([t.counts[k] * w for t, w in parts]) for k in orders])
+    return NgramTable._of(list(words), grams, [np.concatenate([t.counts[k] * w for t, w in parts]) for k in orders])
 
 
 def largest(counts: Floats, cutoff: float, most: int | None) -> Ints:
@@ -133,7 +138,3 @@ def _grouped(grams: Ints, counts: Floats) -> tuple[Ints, Floats, Ints]:
     same = np.empty(len(grams), np.int64)
     same[order] = np.cumsum(new) - 1
     return grams[order[new]], sum_by(same, counts, 0), same
-
-
-def _summed(grams: Ints, counts: Floats) -> tuple[Ints, Floats]:
-    return _grouped(grams, counts)[:2]

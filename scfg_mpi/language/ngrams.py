@@ -22,16 +22,16 @@ from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.equations import expected_uses
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.language.ngram_table import NgramTable, largest
-from scfg_mpi.language.proper import BEGIN, END, Proper, beside_marks, proper
+from scfg_mpi.language.proper import Proper, proper, with_marks
 
 INSIDE, PREFIX, SUFFIX = range(3)  # that a symbol derives just a string; one that begins with it; one that ends with it
-ENTRY_BYTES = 150
+ENTRY_BYTES, VECTOR_BYTES = 150, 32  # for an n-gram; and for its three probabilities under one symbol
 BLOCK = 1 << 22  # numbers in a temporary array
 
 
 @dataclass
 class _Order:
-    """The n-grams of one order. `head` and `tail` are their places, less the last or the first word, in the order below."""
+    """N-grams of one order. `head` and `tail` are their places in the order below, less the last or first word."""
 
     grams: Ints
     counts: Floats
@@ -41,14 +41,18 @@ class _Order:
 
 
 def expected_ngrams(model: Model, order: int, cutoff: float, most: int | None) -> NgramTable:
-    counter = _Counter(_with_marks(proper(model, "expected counts of n-grams", finite=True)))
+    counter = _Counter(_marked(proper(model, "expected counts of n-grams", finite=True)))
+    if order > 2:  # the higher orders keep three vectors for each word
+        what = f"n-grams of order {order} over {len(counter.orders[0].counts):,} words and {counter.size:,} symbols"
+        needed = VECTOR_BYTES * counter.size * len(counter.orders[0].counts)
+        limits.require_memory(needed, f"counting {what}", "use --order 2, or a model with a higher --min-count")
     for _ in range(1, order):
         counter.extend(cutoff, most, order)
-    words = [*beside_marks(model.terminals), BEGIN, END]
-    return NgramTable.of(words, [level.grams for level in counter.orders], [level.counts for level in counter.orders])
+    words = with_marks(model.terminals)
+    return NgramTable._of(words, [level.grams for level in counter.orders], [level.counts for level in counter.orders])
 
 
-def _with_marks(grammar: Proper) -> BinaryRules:
+def _marked(grammar: Proper) -> BinaryRules:
     """TOP -> <s> REST | <s> </s>, and REST -> start </s>. The marks are the last two terminals."""
     rules, empty = grammar
     top, rest, begin, end, start = range(5)
@@ -158,11 +162,11 @@ class _Counter:
         """Counts of one order add up to at most the tokens of a sentence, so at most tokens / cutoff reach a cutoff."""
         order, tokens = len(self.orders) + 1, self.orders[0].counts.sum()
         entries = min(candidates, tokens / cutoff if cutoff else np.inf, most or np.inf)
-        each = ENTRY_BYTES + 24 * self.size * (order <= goal - 2)
+        each = ENTRY_BYTES + VECTOR_BYTES * self.size * (order <= goal - 2)
         try:
             limits.require_memory(entries * each, f"a table of up to {entries:,.0f} {order}-grams", "")
         except InputError as error:
-            dearest = goal * ENTRY_BYTES + 24 * self.size * max(goal - 3, 0)
+            dearest = goal * ENTRY_BYTES + VECTOR_BYTES * self.size * max(goal - 3, 0)
             enough = 10.0 ** np.ceil(np.log10(tokens * dearest / (0.5 * limits.memory())))
             raise InputError(error.cause, f"--cutoff {enough:g} would fit; or set --max-entries") from None
 

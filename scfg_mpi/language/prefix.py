@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from scfg_mpi.arrays import Floats, log, sum_by
 from scfg_mpi.chart.closure import star
 from scfg_mpi.chart.rules import RuleKernel
 from scfg_mpi.errors import InputError, quote
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.language.proper import END, beside_marks, proper
+from scfg_mpi.language.proper import proper, with_marks
 
 
 class Prefix:
@@ -23,8 +26,6 @@ class Prefix:
     """
 
     def __init__(self, model: Model) -> None:
-        from scipy.sparse import csr_array
-
         rules, self._empty = proper(model, "prefix probabilities", finite=False)
         self._model, self._kernel = model, RuleKernel(rules)
         self._index = {word: number for number, word in enumerate(model.terminals)}
@@ -50,7 +51,7 @@ class Prefix:
         return min(self._complete - self.log_probability, 0.0)
 
     def push(self, word: str) -> float:
-        """Add a token, and return its log-probability given those before. An impossible one is refused, and changes nothing."""
+        """Add a token, and return its log-probability given those before. A refusal of one changes nothing."""
         tokenization, word = self._model.tokenization, unicodedata.normalize("NFC", word).replace(" ", "\xa0")
         number = tokenization.lookup(word.lower() if tokenization.lowercase else word, self._index)
         if (gain := self._advance(number)) == -math.inf:
@@ -62,11 +63,14 @@ class Prefix:
 
     def next(self) -> dict[str, float]:
         """The probability of each token that can come next, `</s>` included, the likeliest first."""
-        shares = np.append(self._emissions @ self._forward[-1], 0)
-        shares = np.exp(log(shares) + self._scales[-1] - self.log_probability)
-        shares[-1] = math.exp(self.end_log_probability)
-        names = [*beside_marks(self._model.terminals), END]
-        return {names[m]: min(float(shares[m]), 1.0) for m in np.argsort(-shares, kind="stable") if shares[m] > 0}
+        logs = log(self._emissions @ self._forward[-1]) + self._scales[-1] - self.log_probability
+        shares = np.exp(np.append(logs, [-np.inf, self.end_log_probability]).clip(max=0))
+        order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+        return dict(zip(self._names[order].tolist(), shares[order].tolist(), strict=True))
+
+    @cached_property
+    def _names(self) -> NDArray[np.object_]:
+        return np.array(with_marks(self._model.terminals), object)
 
     def _advance(self, terminal: int) -> float:
         """`push` by a terminal's number, with minus infinity in place of a refusal."""
@@ -86,7 +90,10 @@ class Prefix:
         logs = np.where(forward[starts, symbols] > 0, cells[:, 2] + np.array(self._scales)[starts], -np.inf)
         inside = np.zeros_like(forward)
         inside[starts, symbols] = np.exp(logs - logs.max())
-        begun = np.einsum("rs,rs->r", forward.T.copy()[rules.parent], inside.T.copy()[rules.left])
+        if rules.size**2 < 20 * len(rules.weight):  # for so many rules, all pairs of symbols come cheaper
+            begun = (forward.T @ inside)[rules.parent, rules.left]
+        else:
+            begun = np.einsum("rs,rs->r", forward.T.copy()[rules.parent], inside.T.copy()[rules.left])
         self._append(self._corners @ sum_by(rules.right, begun * rules.weight, rules.size), logs.max())
         gain, self.log_probability = min(total - self.log_probability, 0.0), total
         return gain

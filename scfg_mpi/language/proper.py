@@ -32,10 +32,14 @@ def proper(model: Model, what: str, finite: bool) -> Proper:
     return Proper(rules, float(form.empty[0]))
 
 
-def beside_marks(terminals: Sequence[str]) -> list[str]:
-    """The terminals, with any that is spelt like a sentence mark renamed."""
-    names = [code_of("<") + word[1:] if word in (BEGIN, END) else word for word in terminals]
-    for old, new in zip(terminals, names, strict=True):
-        if old != new:
-            warn(f"the token {old} is written {new}, to tell it from the sentence mark")
-    return names
+def with_marks(terminals: Sequence[str]) -> list[str]:
+    """The terminals and then the two sentence marks. A terminal that is spelt like a mark is renamed."""
+    names = list(terminals)
+    for mark in (BEGIN, END):
+        if mark in names:
+            name = code_of("<") + mark[1:]
+            while name in names:
+                name += "_"
+            names[names.index(mark)] = name
+            warn(f"the token {mark} is written {name}, to tell it from the sentence mark")
+    return [*names, BEGIN, END]

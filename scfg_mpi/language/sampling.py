@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfg_mpi.arrays import Bools, Ints, offsets_of, ranges, sum_by
+from scfg_mpi.arrays import Bools, Floats, Ints, offsets_of, ranges, rows_of, take_rows
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.tree import CLOSE, Event, Tree
 from scfg_mpi.errors import InputError, counted, warn
@@ -15,7 +15,8 @@ from scfg_mpi.grammar.equations import shortest_yields
 from scfg_mpi.grammar.model import Model
 
 NODES_PER_TOKEN = 50  # of the cap: bounds derivations that grow by empty or unary rules alone
-MOST_IN_VAIN = 1_000_000
+MOST_IN_VAIN = 30_000_000  # nodes grown before the first sentence that ends
+CELLS = 4  # for each rule, in the table that guides a draw
 
 
 class Level(NamedTuple):
@@ -44,33 +45,38 @@ class Forest(NamedTuple):
 class Sampler:
     def __init__(self, model: Model, max_length: int) -> None:
         self.grammar, self.max_length = model.as_rules(), max_length
-        self.shapes, size = self.grammar._shapes, len(self.grammar.symbols)
-        self.shortest = np.append(shortest_yields(self.grammar._binary())[:size], 1)  # the last is a terminal's
-        if self.shortest[0] > max_length:
-            raise InputError(f"the grammar's shortest sentence has {self.shortest[0]:g} tokens", "raise --max-length")
+        shapes, size = self.grammar._shapes, len(self.grammar.symbols)
+        shortest = np.append(shortest_yields(self.grammar._binary())[:size], 1)  # the last is a terminal's
+        if shortest[0] > max_length:
+            raise InputError(f"the grammar's shortest sentence has {shortest[0]:g} tokens", "raise --max-length")
+        self.shortest = np.minimum(shortest, max_length + 1).astype(np.int64)
         live = np.flatnonzero(self.grammar.probabilities > 0)
-        self.order = live[np.argsort(self.shapes.parents[live], kind="stable")]
-        self.bounds = offsets_of(np.bincount(self.shapes.parents[live], minlength=size))
-        self.cumulative = np.append(0, np.cumsum(self.grammar.probabilities[self.order]))
+        rules = live[np.argsort(shapes.parents[live], kind="stable")]
+        parents = shapes.parents[rules]
+        self.choices = _Choices(offsets_of(np.bincount(parents, minlength=size)), self.grammar.probabilities[rules])
+        self.children, self.offsets = take_rows(shapes.children, shapes.offsets, rules)
+        below = np.diff(offsets_of(self.shortest[np.maximum(self.children, -1)])[self.offsets])
+        self.gains = below - self.shortest[parents]  # what a rule adds to the fewest tokens that a tree can end with
 
     def forests(self, count: int, seed: int) -> Iterator[Forest]:
         """Forests that keep `count` trees in all. A smaller count gives the first trees of a larger one."""
-        rng, size, wanted, rejected = np.random.default_rng(seed), 32, count, 0
+        rng, size, wanted, rejected, nodes = np.random.default_rng(seed), 32, count, 0, 0
         while count:
             levels, alive = self._grow(rng, size)
             kept = np.flatnonzero(alive)[:count]
             count -= len(kept)
             rejected += int(size if count else kept[-1] + 1) - len(kept)
-            if count == wanted and rejected >= MOST_IN_VAIN:
+            nodes += sum(len(level.items) for level in levels)
+            if count == wanted and nodes >= MOST_IN_VAIN:
                 raise InputError(
-                    f"none of {rejected:,} samples ended within {self.max_length} tokens", "raise --max-length"
+                    f"none of {rejected:,} samples ended within {self.max_length:,} tokens",
+                    "see with `scfg show` that the grammar is consistent, or raise --max-length",
                 )
             yield Forest(levels, kept)
             size = max(min(2 * size, 8192, 8_000_000 // self.max_length), 1)
         if rejected:
-            warn(
-                f"rejected {counted(rejected, 'sample')} that would not end within {self.max_length:,} tokens (--max-length)"
-            )
+            samples = counted(rejected, "sample")
+            warn(f"rejected {samples} that would not end within {self.max_length:,} tokens (--max-length)")
 
     def trees(self, forest: Forest) -> Iterator[Tree]:
         levels = [(items.tolist(), offsets.tolist()) for items, offsets in forest.levels]
@@ -94,21 +100,46 @@ class Sampler:
         return (Tree.from_events(events(root)) for root in forest.kept.tolist())
 
     def _grow(self, rng: np.random.Generator, size: int) -> tuple[list[Level], Bools]:
-        items, owners = np.zeros(size, np.int32), np.arange(size)
-        alive, done, nodes = np.ones(size, bool), np.zeros(size), np.zeros(size)
-        levels = []
+        """Trees, and which of them end in time. Tree t has `items[edges[t]:edges[t + 1]]` of a level."""
+        items: Ints = np.zeros(size, np.int32)
+        edges: Ints = np.arange(size + 1)
+        fewest, nodes, levels = np.full(size, self.shortest[0]), np.zeros(size, np.int64), []
         while len(items):
-            growing = items >= 0
-            nodes += np.bincount(owners, minlength=size)
-            alive &= done + sum_by(owners, self.shortest[np.maximum(items, -1)], size) <= self.max_length
-            alive &= nodes <= NODES_PER_TOKEN * max(self.max_length, 200)
-            done += np.bincount(owners[~growing], minlength=size)
-            growing = np.flatnonzero(growing & alive[owners])
-            first, last = self.bounds[items[growing]], self.bounds[items[growing] + 1]
-            drawn = np.searchsorted(self.cumulative, self.cumulative[first] + rng.random(len(growing)), "right")
-            rules = self.order[np.minimum(drawn, last) - 1]
-            starts, widths = self.shapes.offsets[rules], np.zeros(len(items), np.int64)
-            widths[growing] = self.shapes.offsets[rules + 1] - starts
+            growing, counts = items >= 0, np.diff(edges)
+            nodes += counts
+            alive = (fewest <= self.max_length) & (nodes <= NODES_PER_TOKEN * max(self.max_length, 200))
+            if counts[~alive].any():
+                growing &= np.repeat(alive, counts)
+            places = np.flatnonzero(growing)
+            rules = self.choices.draw(items[places], rng)
+            starts, widths = self.offsets[rules], np.zeros(len(items), np.int64)
+            widths[places] = sizes = self.offsets[rules + 1] - starts
             levels.append(Level(items, offsets_of(widths)))
-            items, owners = self.shapes.children[ranges(starts, widths[growing])], np.repeat(owners, widths)
+            fewest += np.diff(offsets_of(self.gains[rules])[np.searchsorted(places, edges)])
+            items, edges = self.children[ranges(starts, sizes)], levels[-1].offsets[edges]
         return levels, alive
+
+
+class _Choices:
+    """Distributions side by side: number d has the outcomes from `bounds[d]` to `bounds[d + 1]`.
+
+    A draw inverts the cumulative sums. A table of the outcome at each of some even steps spares most draws the search.
+    """
+
+    def __init__(self, bounds: Ints, probabilities: Floats) -> None:
+        self.bounds, self.ends = bounds, np.cumsum(probabilities)
+        self.floors, self.cells = np.append(0, self.ends)[bounds[:-1]], CELLS * np.diff(bounds)
+        owners = rows_of(CELLS * bounds)
+        steps = (np.arange(len(owners)) - CELLS * bounds[owners]) / self.cells[owners]
+        self.guide = self._search(owners, self.floors[owners] + steps).astype(np.int32)
+
+    def draw(self, distributions: Ints, rng: np.random.Generator) -> Ints:
+        distributions, shares = distributions.astype(np.intp), rng.random(len(distributions))
+        cells = CELLS * self.bounds[distributions] + (shares * self.cells[distributions]).astype(np.intp)
+        drawn, targets = self.guide[cells].astype(np.intp), self.floors[distributions] + shares
+        missed = np.flatnonzero(self.ends[drawn] <= targets)
+        drawn[missed] = self._search(distributions[missed], targets[missed])
+        return drawn
+
+    def _search(self, distributions: Ints, targets: Floats) -> Ints:
+        return np.minimum(np.searchsorted(self.ends, targets, "right"), self.bounds[distributions + 1] - 1)

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from scfg_mpi.arrays import Floats, offsets_of, ranges
+from scfg_mpi.arrays import Floats, log, offsets_of, ranges, ratio
 from scfg_mpi.chart import native
+from scfg_mpi.chart.dense import DenseKernel
 from scfg_mpi.chart.kernel import Piece
 from scfg_mpi.chart.shard import in_order
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.grammar.dense import DenseGrammar
+from scfg_mpi.grammar.diagnostics import require_distribution
+from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.model import Model
+
+PART = 128  # sentences for a thread at a time
 
 
 def token_log_probabilities(model: Model, batch: Batch, threads: int) -> Floats:
     """For each sentence its tokens and then its end. The first impossible one gets minus infinity, any later NaN."""
     offsets = offsets_of(batch.lengths + 1)
     found = np.full(offsets[-1], np.nan)
-    if isinstance(model, DenseGrammar) and native.chosen() != native.REFERENCE and _surely_consistent(model):
-        kernel, known = model._kernel(), np.flatnonzero(np.minimum.reduceat(batch.tokens, batch.offsets[:-1]) >= 0)
-        parts = np.array_split(known[np.argsort(-batch.lengths[known], kind="stable")], len(known) // 128 + 1)
-        for rows, (sentences, prefixes) in zip(
-            parts, in_order(lambda rows: kernel.prefixes(Piece.of(batch.take(rows))), parts, threads), strict=True
-        ):
-            lengths = batch.offsets[rows + 1] - batch.offsets[rows]
-            totals = np.insert(prefixes, np.cumsum(lengths), sentences)
-            before = np.roll(totals, 1)
-            before[offsets_of(lengths + 1)[:-1]] = 0
-            with np.errstate(invalid="ignore"):
-                found[ranges(offsets[rows], lengths + 1)] = np.minimum(totals - before, 0)
+    if quick := _quick_way(model):
+        known = np.flatnonzero(np.minimum.reduceat(batch.tokens, batch.offsets[:-1]) >= 0)
+        order = known[np.argsort(-batch.lengths[known], kind="stable")]
+        parts = [order[at : at + PART] for at in range(0, len(order), PART)]
+        for rows, values in zip(parts, in_order(lambda rows: quick(batch.take(rows)), parts, threads), strict=True):
+            found[ranges(offsets[rows], offsets[rows + 1] - offsets[rows])] = values
     left = np.flatnonzero(~np.isfinite(np.add.reduceat(found, offsets[:-1])))
     if not len(left):
         return found
@@ -46,6 +48,38 @@ def token_log_probabilities(model: Model, batch: Batch, threads: int) -> Floats:
         else:
             row[-1] = walk.end_log_probability
     return found
+
+
+def _quick_way(model: Model) -> Callable[[Batch], Floats] | None:
+    """A method for many sentences at once. Those for which it gives anything not finite are done again."""
+    if isinstance(model, Hmm):
+        require_distribution(model.as_rules()._binary(), "prefix probabilities", finite=False)
+        return partial(_forward, model)
+    if isinstance(model, DenseGrammar) and native.chosen() != native.REFERENCE and _surely_consistent(model):
+        return partial(_from_charts, model._kernel())
+    return None
+
+
+def _from_charts(kernel: DenseKernel, batch: Batch) -> Floats:
+    sentences, prefixes = kernel.prefixes(Piece.of(batch))
+    totals = np.insert(prefixes, batch.offsets[1:], sentences)
+    before = np.roll(totals, 1)
+    before[offsets_of(batch.lengths + 1)[:-1]] = 0
+    with np.errstate(invalid="ignore"):
+        return np.minimum(totals - before, 0)
+
+
+def _forward(hmm: Hmm, batch: Batch) -> Floats:
+    """The scale factors of the forward algorithm, for sentences that come longest first."""
+    lengths, starts = batch.lengths, offsets_of(batch.lengths + 1)
+    shares, states = np.empty(starts[-1]), np.tile(hmm.start, (len(batch), 1))
+    for t in range(lengths[0]):
+        live = np.flatnonzero(lengths > t)
+        emitted = states[live] * hmm.emission.T[batch.tokens[batch.offsets[live] + t]]
+        shares[starts[live] + t] = total = emitted.sum(axis=1)
+        emitted = ratio(emitted, total[:, None])
+        shares[starts[live] + t + 1], states = emitted @ hmm.end, emitted @ hmm.transition
+    return np.minimum(log(shares), 0)
 
 
 def _surely_consistent(grammar: DenseGrammar) -> bool:
