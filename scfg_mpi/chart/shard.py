@@ -15,6 +15,7 @@ from scfg_mpi.chart.kernel import Kernel, Piece
 from scfg_mpi.corpus.batch import Batch
 
 PIECE_COST = 12_000  # in spans: a hundredth of a second with 15 symbols
+LANES = 8  # pieces hold a multiple of this many sentences, to fill the widest vectors
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -26,7 +27,9 @@ class Shard:
         """Takes the given rows of the batch, which have these weights, and these costs in spans."""
         self.weights, self.lengths = weights, (batch.offsets[rows + 1] - batch.offsets[rows]).astype(np.int32)
         self.order = np.argsort(-costs, kind="stable").astype(np.int32)
-        cuts = np.flatnonzero(np.diff((np.cumsum(costs[self.order]) - costs[self.order]) // PIECE_COST)) + 1
+        before = np.cumsum(costs[self.order]) - costs[self.order]
+        cuts = np.flatnonzero(np.diff(before // PIECE_COST)) + 1
+        cuts = np.unique(np.where(costs[self.order[cuts]] < 4 * PIECE_COST, cuts // LANES * LANES, cuts))
         parts = [part for part in np.split(self.order, cuts) if len(part)]
         self.pieces = [Piece.of(replace(batch.take(rows[part]), weights=weights[part])) for part in parts]
 

@@ -46,6 +46,7 @@ struct Sentence {
   const int32_t* brackets;  // start, end, start, end, ...
   int bracket_count;
   double weight;
+  size_t index;  // in its batch
 };
 
 // The arrays of a corpus.Batch, in the order of its fields.
@@ -62,9 +63,12 @@ inline std::vector<Sentence> sentences_of(const Batch& batch, size_t vocabulary)
   std::vector<std::pair<int, int>> open;
   for (size_t s = 0; s < weights.size(); ++s) {
     require(offsets(s + 1) > offsets(s) && offsets(s + 1) - offsets(s) < 1 << 18, "a sentence is empty or too long");
-    const Sentence sentence{tokens.data() + offsets(s), int(offsets(s + 1) - offsets(s)),
-                            brackets.data() + 2 * bracket_offsets(s), int(bracket_offsets(s + 1) - bracket_offsets(s)),
-                            weights(s)};
+    const Sentence sentence{tokens.data() + offsets(s),
+                            int(offsets(s + 1) - offsets(s)),
+                            brackets.data() + 2 * bracket_offsets(s),
+                            int(bracket_offsets(s + 1) - bracket_offsets(s)),
+                            weights(s),
+                            s};
     open.assign(1, {0, sentence.length});
     for (int b = 0; b < sentence.bracket_count; ++b) {
       const int start = sentence.brackets[2 * b], end = sentence.brackets[2 * b + 1];

@@ -8,8 +8,10 @@
 // way, and by the sentence's weight over its probability, so that their product is an expected count.
 //
 // Preterminals stand only over single words. With them, words get rows of their own, a span of two
-// words has its own block of A, and the blocks for one word beside a phrase are contracted once a token.
+// words has its own block of A, and the blocks for one word beside a phrase are contracted once a word type.
 #pragma once
+#include <unordered_map>
+
 #include "plan.hpp"
 #include "product.hpp"
 
@@ -82,31 +84,27 @@ class DenseChart : Simd<Real> {
   // Adds the emission counts to `emitted`, and marks as lost each sentence where they miss its length.
   void outside(double* emitted, double* log_probabilities) {
     for (const Span& span : plan_.spans) clear(outside_[span.cell], n_);
-    for (size_t w = 0; w < plan_.word_cells.size(); ++w) {
-      clear(word(outside_, words_outside_, w), e_);
-      if (g_.preterminals())
-        clear(beside_outside_[0][w], g_.word_left.size), clear(beside_outside_[1][w], g_.word_left.size);
-    }
+    for (size_t w = 0; w < plan_.word_cells.size(); ++w) clear(word(outside_, words_outside_, w), e_);
     for (size_t s = 0; s < count_; ++s)
       if (const Real p = root(inside_, words_, s)[0])
-        root(outside_, words_outside_, s)[0] = Real(sentences_[s].weight) / p;
+        root(outside_, words_outside_, s)[0] += Real(sentences_[s].weight) / p;
     for (size_t group = ends_->size(); group--;)
       batches(group, [&](const Span* spans, int count) { outside_batch(spans, count, Kind(group % kKinds)); });
-    for (int side = 0; side < 2 && g_.preterminals(); ++side) {
-      const int count = plan_.word_cells.size();
-      add_gradient(2 + side, words_, beside_outside_[side], count);
-      contract(g_.block(2 + side), beside_outside_[side], words_outside_, count);
-    }
-    for (size_t s = 0, w = 0; s < count_; ++s) {
-      double total = 0;
+    for (int side = 0; side < 2 && g_.preterminals(); ++side) outside_beside(side);
+    double total = 0, expected = 0;
+    for (size_t s = 0, w = 0, first = 0, next_type = 0; s < count_; ++s) {
       for (int t = 0; t < sentences_[s].length; ++t, ++w) {
+        if (g_.preterminals() && size_t(types_[w]) != next_type) continue;  // not its first token
+        ++next_type;
         const Real *in = word(inside_, words_, w), *out = word(outside_, words_outside_, w);
         double* row = emitted + size_t(sentences_[s].tokens[t]) * e_;
         for (int i = 0; i < e_; ++i) row[i] += double(in[i]) * out[i], total += double(in[i]) * out[i];
       }
-      const double expected = sentences_[s].weight * sentences_[s].length, slack = sizeof(Real) == 4 ? 1e-3 : 1e-9;
-      if (log_probabilities[s] > -kInfinity && !(std::abs(total - expected) <= slack * expected))
-        log_probabilities[s] = kLost;
+      if (root(inside_, words_, s)[0] > 0) expected += sentences_[s].weight * sentences_[s].length;
+      if (g_.preterminals() && s + 1 < count_) continue;  // sentences that share their words are judged together
+      const bool lost = !(std::abs(total - expected) <= (sizeof(Real) == 4 ? 1e-4 : 1e-9) * expected);
+      for (total = expected = 0; first <= s; ++first)
+        if (lost) log_probabilities[sentences_[first].index] = kLost;
     }
   }
 
@@ -120,19 +118,21 @@ class DenseChart : Simd<Real> {
     }
   }
 
-  // The inside probabilities of tokens [start, end) of raw sentence s, whose first token is `base`, and their exponent.
-  std::pair<const Real*, int> cell(size_t s, int base, int start, int end) const {
-    const int word_cell = plan_.word_cells[base + start];
+  // The inside probabilities of tokens [start, end) of raw sentence s, and their exponent.
+  std::pair<const Real*, int> cell(size_t s, int start, int end) const {
+    const int base = first_word(s), word_cell = plan_.word_cells[base + start];
     if (end - start == 1) return {word(inside_, words_, base + start), exponents_[word_cell]};
     const int at = end - start == sentences_[s].length ? plan_.roots[s] : word_cell + end - start - 1;
     return {inside_[at], exponents_[at]};
   }
 
+  int first_word(size_t s) const { return plan_.first_words[s]; }
+
  private:
   bool hungry() const {
     const size_t spans = plan_.spans.size();
     return spans < size_t(plan_.steps) * (n_ < 48 ? batch_ : 4 * batch_) + 64 && spans < 20000 &&
-           (!g_.preterminals() || plan_.word_cells.size() < size_t(2 * batch_));
+           (!g_.preterminals() || plan_.word_cells.size() < 400);
   }
 
   Kind kind(const Span& span) const {
@@ -147,12 +147,12 @@ class DenseChart : Simd<Real> {
   }
 
   Real* word(const Matrix& cells, const Matrix& words, size_t w) const {
-    return g_.preterminals() ? words[w] : cells[plan_.word_cells[w]];
+    return g_.preterminals() ? words[types_[w]] : cells[plan_.word_cells[w]];
   }
 
   Real* root(const Matrix& cells, const Matrix& words, size_t s) const {
     if (sentences_[s].length > 1) return cells[plan_.roots[s]];
-    return word(cells, words, sentences_[s].tokens - sentences_[0].tokens);
+    return word(cells, words, plan_.first_words[s]);
   }
 
   void reserve() {
@@ -166,22 +166,24 @@ class DenseChart : Simd<Real> {
     for (Matrix* matrix : {&left_, &right_}) *matrix = Matrix(word_room_, std::max(n_, e_));
     if (!g_.preterminals()) return;
     for (Matrix* matrix : {&words_, &words_outside_}) *matrix = Matrix(word_room_, e_);
-    for (Matrix* matrix : {beside_, beside_ + 1, beside_outside_, beside_outside_ + 1})
-      *matrix = Matrix(word_room_, g_.word_left.room());
+    for (Matrix& matrix : beside_) matrix = Matrix(word_room_, g_.word_left.room());
+    for (auto& uses : uses_) uses.resize(word_room_);
   }
 
   void emit(const double* lexicon) {
+    types_.clear(), numbers_.clear();
     for (size_t s = 0, w = 0; s < count_; ++s)
       for (int t = 0; t < sentences_[s].length; ++t, ++w) {
-        const double* from = lexicon + size_t(sentences_[s].tokens[t]) * e_;
-        const double most = *std::max_element(from, from + e_);
+        const int token = sentences_[s].tokens[t];
+        if (g_.preterminals()) types_.push_back(numbers_.emplace(token, numbers_.size()).first->second);
+        const double *from = lexicon + size_t(token) * e_, most = *std::max_element(from, from + e_);
         const int exponent = exponents_[plan_.word_cells[w]] = most > 0 ? exponent_of(most) : kEmpty;
         const double factor = power_of_two<double>(-exponent);
         Real* to = word(inside_, words_, w);
         for (int i = 0; i < e_; ++i) to[i] = Real(from[i] * factor);
       }
     for (int side = 0; side < 2 && g_.preterminals(); ++side)
-      expand(g_.block(2 + side), words_, beside_[side], plan_.word_cells.size());
+      expand(g_.block(2 + side), words_, beside_[side], numbers_.size());
   }
 
   // The three large products, on `count` rows: pairs = rows A, rows += pairs A^T, gradient += rows^T pairs.
@@ -223,7 +225,7 @@ class DenseChart : Simd<Real> {
   };
 
   Children children(const Span& span, Kind kind, const Matrix& cells, const Matrix& words) const {
-    if (kind == kTwoWords) return {0, 1, words[span.first_word], words[span.last_word], 0, 0};
+    if (kind == kTwoWords) return {0, 1, words[types_[span.first_word]], words[types_[span.last_word]], 0, 0};
     const int first = g_.preterminals() && span.first_word >= 0, last = g_.preterminals() && span.last_word >= 0;
     return {first,        span.splits - first - last, cells[span.left + first], cells[span.right + first * span.stride],
             cells.stride, cells.stride * span.stride};
@@ -233,8 +235,8 @@ class DenseChart : Simd<Real> {
   template <class Work>
   void beside_words(const Span& span, Kind kind, Work work) const {
     if (!g_.preterminals() || kind == kTwoWords) return;
-    if (span.first_word >= 0) work(0, span.first_word, span.right, 0);
-    if (span.last_word >= 0) work(1, span.last_word, span.left + span.splits - 1, span.splits - 1);
+    if (span.first_word >= 0) work(0, types_[span.first_word], span.right, 0);
+    if (span.last_word >= 0) work(1, types_[span.last_word], span.left + span.splits - 1, span.splits - 1);
   }
 
   void inside_batch(const Span* spans, int count, Kind kind) {
@@ -273,10 +275,10 @@ class DenseChart : Simd<Real> {
       const Span& span = spans[r];
       const int top = exponents_[span.cell] > kEmpty ? exponents_[span.cell] : -kEmpty;
       beside_words(span, kind, [&](int side, int w, int phrase, int m) {
-        const int stride = g_.word_left.stride;
-        scale(left_[0], rows_[r], power_of_two<Real>(exponent(span, m) - top), n_);
-        S::outer_and_dot(n_, inside_[phrase], left_[0], beside_[side][w], beside_outside_[side][w], stride,
-                         outside_[phrase]);
+        const Real factor = power_of_two<Real>(exponent(span, m) - top);
+        scale(left_[0], rows_[r], factor, n_);
+        S::add_dots(n_, beside_[side][w], g_.word_left.stride, left_[0], outside_[phrase]);
+        if (factor > 0) uses_[side][w].push_back({span.cell, phrase, factor});
       });
       if (kind == kNoPair) continue;
       const Children in = children(span, kind, inside_, words_), out = children(span, kind, outside_, words_outside_);
@@ -286,7 +288,7 @@ class DenseChart : Simd<Real> {
         scale(right_[m], in.right + m * in.right_stride, factor, a.n);
       }
       Real* const g = pairs_[r];  // and then, in the same place, the span's pair again
-      S::transpose(g, a.stride, flipped_[0], flipped_.stride, a.n);
+      S::transpose(g, a.stride, flipped_[0], flipped_.stride, a.n, a.n);
       S::template product<kAdd>(in.count, a.n, a.n, left_[0], left_.stride, g, a.stride, out.right, out.right_stride);
       S::template product<kAdd>(in.count, a.n, a.n, right_[0], right_.stride, flipped_[0], flipped_.stride, out.left,
                                 out.left_stride);
@@ -296,6 +298,31 @@ class DenseChart : Simd<Real> {
     if (kind != kNoPair) add_gradient(kind == kTwoWords, rows_, pairs_, count);
   }
 
+  // Each word's matrix gives way to its gradient, a sum over the spans that used it, which then passes down.
+  void outside_beside(int side) {
+    const Block<Real>& a = g_.block(2 + side);
+    const int count = numbers_.size();
+    for (int w = 0; w < count; ++w) {
+      clear(beside_[side][w], a.size);
+      for (std::vector<Use>& uses = uses_[side][w]; !uses.empty();) {
+        int depth = 0;
+        for (; !uses.empty() && depth < int(std::min<size_t>(word_room_, 32)); uses.pop_back(), ++depth) {
+          scale(left_[depth], inside_[uses.back().phrase], uses.back().factor, n_);
+          scale(right_[depth], outside_[uses.back().span], 1, n_);
+        }
+        S::template product<kAdd | kTransposed>(n_, n_, depth, left_[0], left_.stride, right_[0], right_.stride,
+                                                beside_[side][w], a.stride);
+      }
+    }
+    add_gradient(2 + side, words_, beside_[side], count);
+    contract(a, beside_[side], words_outside_, count);
+  }
+
+  struct Use {
+    int span, phrase;  // cells
+    Real factor;
+  };
+
   const DenseGrammar<Real>& g_;
   const int n_, e_, batch_;  // symbols over phrases; symbols over words; spans in one product
   Plan plan_;
@@ -303,7 +330,10 @@ class DenseChart : Simd<Real> {
   const Sentence* sentences_ = nullptr;
   size_t count_ = 0, word_room_ = 0;
   std::vector<int> exponents_;
+  std::unordered_map<int, int> numbers_;  // with preterminals, the chart's own numbering of its word types
+  std::vector<int> types_;                // and each token's number
   Matrix inside_, outside_, words_, words_outside_;
-  Matrix beside_[2], beside_outside_[2];  // for each word, on the left and on the right: [phrase x parent]
+  Matrix beside_[2];  // for each word, on the left and on the right: [phrase x parent]
+  std::vector<std::vector<Use>> uses_[2];
   Matrix pairs_, rows_, left_, right_, flipped_, gradients_[4];
 };

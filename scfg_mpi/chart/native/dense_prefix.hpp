@@ -5,6 +5,7 @@
 // where `step` is A followed by the closure over left corners. Vectors list phrases, then any preterminals.
 #pragma once
 #include "dense.hpp"
+#include "lanes.hpp"
 
 class DensePrefixes : Simd<double> {
  public:
@@ -19,12 +20,18 @@ class DensePrefixes : Simd<double> {
     std::copy_n(first.data(), width_, first_[0]);
     for (int i = 0; i < n_; ++i)
       for (int j = 0; j < width_; ++j) std::copy_n(&step(i, j, 0), width_, step_[i * stride_ + j]);
+    if (width_ == n_) lane_step_ = {n_, [&](int k, int i, int j) { return step(i, j, k); }};
+  }
+
+  void run(LaneChart& chart, const int32_t* all_tokens, double* out) const {
+    chart.prefixes(first_[0], lane_step_, all_tokens, out);
   }
 
   bool fits(const DenseGrammar<double>& g) const { return n_ == g.phrases.n && width_ == n_ + g.words.n; }
 
   // Writes the log-probability of each prefix of the sentences that are in the chart.
-  void run(const DenseChart<double>& chart, const Sentence* sentences, size_t count, double* out) const {
+  void run(const DenseChart<double>& chart, const Sentence* sentences, size_t count, const int32_t* all_tokens,
+           double* out) const {
     const int words_at = width_ > n_ ? n_ : 0;
     int longest = 0, tokens = 0;
     for (size_t s = 0; s < count; ++s) longest = std::max(longest, sentences[s].length), tokens += sentences[s].length;
@@ -35,13 +42,13 @@ class DensePrefixes : Simd<double> {
       for (size_t s = 0; s < count; ++s)
         if (t < sentences[s].length) live.push_back(s);
       for (size_t r = 0; r < live.size(); ++r) {
-        const int s = live[r], base = sentences[s].tokens - sentences[0].tokens;
+        const int s = live[r], base = chart.first_word(s);
         scale(next[r], first_[0], t == 0, width_);
         if (t == 0) continue;
         int& top = exponents[base + t] = 2 * kEmpty;
-        for (int m = 0; m < t; ++m) top = std::max(top, exponents[base + m] + chart.cell(s, base, m, t).second);
+        for (int m = 0; m < t; ++m) top = std::max(top, exponents[base + m] + chart.cell(s, m, t).second);
         for (int m = 0; m < t; ++m) {
-          const auto [inside, exponent] = chart.cell(s, base, m, t);
+          const auto [inside, exponent] = chart.cell(s, m, t);
           const double factor = power_of_two<double>(exponents[base + m] + exponent - top);
           const int at = m == t - 1 ? words_at : 0, size = m == t - 1 ? width_ - words_at : n_;
           clear(cells[m], width_);
@@ -53,15 +60,15 @@ class DensePrefixes : Simd<double> {
         product<kAdd | kStreamed>(live.size(), width_, std::min(128, n_ * stride_ - at), pairs[0] + at, pairs.stride,
                                   step_[at], step_.stride, next[0], next.stride);
       for (size_t r = 0; r < live.size(); ++r) {
-        const int s = live[r], base = sentences[s].tokens - sentences[0].tokens, at = base + t;
+        const int s = live[r], base = chart.first_word(s), at = base + t;
         const double most = greatest(next[r], width_);
         const int shift = most > 0 ? exponent_of(most) : 0;
         scale(forward[at], next[r], power_of_two<double>(-shift), width_);
         exponents[at] = most > 0 ? std::max(exponents[at] + shift, kEmpty) : kEmpty;
-        const auto [word, exponent] = chart.cell(s, base, t, t + 1);
+        const auto [word, exponent] = chart.cell(s, t, t + 1);
         double sum = 0;
         for (int j = words_at; j < width_; ++j) sum += forward[at][j] * word[j - words_at];
-        out[at] = std::log(sum) + kLog2 * (exponents[at] + exponent);
+        out[sentences[s].tokens - all_tokens + t] = std::log(sum) + kLog2 * (exponents[at] + exponent);
       }
     }
   }
@@ -69,4 +76,5 @@ class DensePrefixes : Simd<double> {
  private:
   const int n_, width_, stride_;
   const Matrix first_, step_;
+  LaneChart::Grammar lane_step_;
 };

@@ -16,13 +16,15 @@ struct Span {
 class Plan {
  public:
   std::vector<Span> spans;
-  std::vector<int> word_cells, roots;
+  std::vector<int> word_cells;          // for each token
+  std::vector<int> roots, first_words;  // for each sentence
   int cells = 0, steps = 0;
 
-  void clear() { spans.clear(), word_cells.clear(), roots.clear(), cells = steps = 0; }
+  void clear() { spans.clear(), word_cells.clear(), roots.clear(), first_words.clear(), cells = steps = 0; }
 
   void add(const Sentence& sentence) {
     open_.assign(1, {sentence.length, 0});
+    first_words.push_back(word_cells.size());
     for (int t = 0, b = 0; t < sentence.length; ++t) {
       for (; b < sentence.bracket_count && sentence.brackets[2 * b] == t; ++b)
         open_.push_back({sentence.brackets[2 * b + 1], nodes_.size()});
@@ -57,7 +59,7 @@ class Plan {
     size_t first;
   };
   // A wide table is filled a square at a time, so that the rows and columns in use stay in the cache.
-  static constexpr int kWide = 72, kSquare = 12;
+  static constexpr int kWide = 72, kSquare = 6;
 
   void place(const Node& node, int cell) { (node.word >= 0 ? word_cells[node.word] : spans[node.span].cell) = cell; }
 

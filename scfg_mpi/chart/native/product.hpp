@@ -1,5 +1,7 @@
 // One register-blocked matrix product, and a transposition, on the compiler's vector types.
 #pragma once
+#include <sys/mman.h>
+
 #include <array>
 #include <cstdlib>
 #include <memory>
@@ -15,8 +17,15 @@ constexpr int kVectorBytes = 32, kAccumulators = 12, kTileVectors = 3;
 constexpr int kVectorBytes = 16, kAccumulators = 12, kTileVectors = 3;
 #endif
 constexpr int kTileRows = 8;
+constexpr size_t kHugePage = 2 << 20;
 
 #define UNROLLED _Pragma("GCC unroll 16") for
+
+#if defined(__x86_64__)
+#define IN_REGISTER(x) asm("" : "+v"(x))  // or the compiler loads it again for each use
+#else
+#define IN_REGISTER(x)
+#endif
 
 template <class Real>
 struct Simd {
@@ -37,9 +46,14 @@ struct Simd {
     Matrix() = default;
     Matrix(size_t rows, int columns) : stride(padded(columns)) {
       if (stride * sizeof(Real) % 1024 == 0) stride += 64 / sizeof(Real);  // or all rows share their cache sets
-      memory_.reset(std::calloc((rows + 1) * stride * sizeof(Real) + 128, 1));
+      const size_t bytes = (rows + 1) * stride * sizeof(Real) + 64, boundary = bytes > kHugePage ? kHugePage : 64;
+      memory_.reset(std::calloc(bytes + 2 * boundary, 1));
       if (!memory_) throw std::bad_alloc();
-      data_ = reinterpret_cast<Real*>((reinterpret_cast<uintptr_t>(memory_.get()) + 63) & ~uintptr_t(63));
+      data_ = reinterpret_cast<Real*>((reinterpret_cast<uintptr_t>(memory_.get()) + boundary - 1) & -boundary);
+#ifdef MADV_HUGEPAGE
+      if (boundary == kHugePage)
+        madvise(data_, (bytes + boundary - 1) & -boundary, MADV_HUGEPAGE);  // columns cross many pages
+#endif
     }
     Real* operator[](size_t row) const { return data_ + row * stride; }
 
@@ -94,10 +108,10 @@ struct Simd {
     if constexpr (2 * Half < kLanes) transpose_block<2 * Half>(rows);
   }
 
-  // Reads and writes whole blocks, so both sides need room for padded(n) rows.
-  static void transpose(const Real* from, ptrdiff_t from_stride, Real* to, ptrdiff_t to_stride, int n) {
-    for (int i = 0; i < n; i += kLanes)
-      for (int j = 0; j < n; j += kLanes) {
+  // Reads and writes whole blocks, so both sides need room for a padded number of rows.
+  static void transpose(const Real* from, ptrdiff_t from_stride, Real* to, ptrdiff_t to_stride, int height, int width) {
+    for (int i = 0; i < height; i += kLanes)
+      for (int j = 0; j < width; j += kLanes) {
         Vector rows[kLanes];
         UNROLLED(int r = 0; r < kLanes; ++r) rows[r] = load(from + (i + r) * from_stride + j);
         transpose_block(rows);
@@ -105,16 +119,13 @@ struct Simd {
       }
   }
 
-  // For an n x n matrix with padded rows: gradient += x y^T, and sums += matrix y. Reads padded(n) rows.
-  static void outer_and_dot(int n, const Real* x, const Real* y, const Real* matrix, Real* gradient, int stride,
-                            Real* sums) {
+  // sums += matrix y, for an n x n matrix with padded rows. Reads padded(n) of them.
+  static void add_dots(int n, const Real* matrix, int stride, const Real* y, Real* sums) {
     for (int i = 0; i < n; i += kLanes) {
-      Vector rows[kLanes] = {};
-      for (int j = 0; j < n; j += kLanes) UNROLLED(int r = 0; r < kLanes; ++r) {
-          const ptrdiff_t at = (i + r) * stride + j;
-          rows[r] += load(matrix + at) * load(y + j);
-          store(gradient + at, load(gradient + at) + x[i + r] * load(y + j));
-        }
+      Vector rows[kLanes];
+      UNROLLED(int r = 0; r < kLanes; ++r) rows[r] = Vector{};
+      for (int j = 0; j < n; j += kLanes)
+        UNROLLED(int r = 0; r < kLanes; ++r) rows[r] += load(matrix + (i + r) * stride + j) * load(y + j);
       transpose_block(rows);
       UNROLLED(int r = 1; r < kLanes; ++r) rows[0] += rows[r];
       store(sums + i, load(sums + i) + rows[0]);
@@ -129,7 +140,7 @@ struct Simd {
     Vector sum[Rows][Vectors];
     UNROLLED(int r = 0; r < Rows; ++r) UNROLLED(int v = 0; v < Vectors; ++v) {
       sum[r][v] = Vector{};
-      if (How & kStreamed) __builtin_prefetch(c + r * c_stride + v * kLanes, 1);
+      if (How & (kStreamed | kAdd)) __builtin_prefetch(c + r * c_stride + v * kLanes, 1);
     }
     do {
       Vector row[Vectors];
@@ -168,17 +179,17 @@ struct Simd {
                                                             Real* c, ptrdiff_t c_stride) {
     static constexpr auto kTiles = tiles<How>(std::make_index_sequence<kTileRows * kTileVectors>());
     static constexpr int kMostRows[] = {0, most_rows(1), most_rows(2), most_rows(3), most_rows(4)};
+    constexpr int kLine = 64 / sizeof(Real);
     for (int left = padded(columns) / kLanes; left > 0;) {
       const int vectors = part(left, kTileVectors), column = (left -= vectors) * kLanes;
-      // Each tile of a streamed product fetches one cache line of the next panel of b.
-      for (int row = 0, line = 0; row < rows; line = std::min(line + 1, (vectors * kVectorBytes - 1) / 64)) {
-        const int height = part(rows - row, kMostRows[vectors]);
-        kTiles[(vectors - 1) * kTileRows + height - 1](
-            depth, a + (How & kTransposed ? row : row * a_stride), a_stride, b + column, b_stride,
-            c + row * c_stride + column, c_stride,
-            left ? -(line + 1) * 64 / int(sizeof(Real))
-                 : depth * b_stride + padded(columns) - (line + 1) * 64 / int(sizeof(Real)));
-        row += height;
+      // The tiles of a streamed product share out the fetching of b's next panel, a column of cache lines each.
+      const ptrdiff_t next = left ? 0 : depth * b_stride + padded(columns);
+      for (int row = 0, height; row < rows; row += height) {
+        height = part(rows - row, kMostRows[vectors]);
+        const ptrdiff_t ahead = How & kStreamed ? next - kLine * (1 + row * (vectors * kLanes / kLine) / rows) : 0;
+        kTiles[(vectors - 1) * kTileRows + height - 1](depth, a + (How & kTransposed ? row : row * a_stride), a_stride,
+                                                       b + column, b_stride, c + row * c_stride + column, c_stride,
+                                                       ahead);
       }
     }
   }
