@@ -3,7 +3,8 @@
 #include <nanobind/stl/vector.h>
 
 #include "hmm.hpp"
-#include "rules.hpp"
+#include "rules_outside.hpp"
+#include "rules_viterbi.hpp"
 
 template <class T>
 using Result = nb::ndarray<nb::numpy, T, nb::ndim<1>>;
@@ -24,7 +25,7 @@ void count(const Rules& rules, const Batch& batch, Array<double> log_probabiliti
   require(!counts || counts->size() == size_t(rules.count()), "expected a place for each rule");
   nb::gil_scoped_release unlocked;
   FlushSubnormals mode;
-  RuleChart<Ring> chart(rules);
+  OutsideChart<Ring> chart(rules);
   for (size_t s = 0; s < sentences.size(); ++s) {
     double& result = log_probabilities(s) = chart.inside(sentences[s], 0);
     if (counts && std::isfinite(result) && !chart.outside(sentences[s].weight, counts->data(), [](auto...) {}) &&
@@ -35,7 +36,8 @@ void count(const Rules& rules, const Batch& batch, Array<double> log_probabiliti
 
 // Calls decode(sentence) for each sentence without the interpreter's lock, and lists the results.
 template <class Decode>
-auto decode_each(const Rules& rules, const Batch& batch, Decode decode) {
+auto decode_each(const Rules& rules, const Batch& batch, double beam, Decode decode) {
+  require(beam >= 0 && beam < 1, "a beam is a ratio below one");
   const std::vector<Sentence> sentences = sentences_of(batch, rules.lexical.rows());
   std::vector<decltype(decode(sentences[0]))> found;
   {
@@ -49,17 +51,17 @@ auto decode_each(const Rules& rules, const Batch& batch, Decode decode) {
 }
 
 nb::list derivations(const Rules& rules, const Batch& batch, double beam) {
-  RuleChart<Best> chart(rules);
-  return decode_each(rules, batch, [&](const Sentence& sentence) {
+  ViterbiChart chart(rules);
+  return decode_each(rules, batch, beam, [&](const Sentence& sentence) {
     return chart.inside(sentence, beam) > -kInfinity ? chart.derivation() : std::vector<int32_t>();
   });
 }
 
 nb::list posteriors(const Rules& rules, const Batch& batch, double beam) {
-  RuleChart<Scaled> scaled(rules);
-  RuleChart<Logs> logs(rules);
+  OutsideChart<Scaled> scaled(rules);
+  OutsideChart<Logs> logs(rules);
   std::vector<double> unused(rules.count());
-  return decode_each(rules, batch, [&](const Sentence& sentence) {
+  return decode_each(rules, batch, beam, [&](const Sentence& sentence) {
     std::vector<double> rows;
     const auto visit = [&](double start, double end, double symbol, double count, double top, double foot) {
       if (count > 1e-10) rows.insert(rows.end(), {start, end, symbol, count, top, foot});
@@ -91,7 +93,7 @@ struct Columns {
   }
 
   size_t vocabulary;
-  RuleChart<Scaled> chart;
+  InsideChart<Scaled> chart;
 };
 
 // `chain` is the start probabilities, then the transitions, then the end probabilities, a row of k each.
@@ -102,8 +104,10 @@ void forward_backward(const Batch& batch, Array<const double, 2> chain, Array<co
   const size_t k = chain.shape(1);
   require(k > 0 && chain.shape(0) == k + 2 && lexicon.shape(1) == k, "the HMM's arrays have the wrong shapes");
   require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
-  require(!moves || (emitted && moves->size() == chain.size() && emitted->size() == lexicon.size()),
-          "the counts are not like the HMM");
+  const auto alike = [](const auto& counts, const auto& model) {
+    return counts && counts->shape(0) == model.shape(0) && counts->shape(1) == model.shape(1);
+  };
+  require(!moves || (alike(moves, chain) && alike(emitted, lexicon)), "the counts are not like the HMM");
   nb::gil_scoped_release unlocked;
   FlushSubnormals mode;
   Trellis trellis({int(k), &chain(0, 0), &chain(1, 0), &chain(k + 1, 0), lexicon.data()});
