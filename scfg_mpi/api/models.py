@@ -13,10 +13,10 @@ from scfg_mpi.grammar.dense import DenseGrammar
 from scfg_mpi.grammar.diagnostics import check_derives, diagnose
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.idlp import IdlpGrammar
-from scfg_mpi.grammar.lexicon import Lexicon
+from scfg_mpi.grammar.lexicon import Lexicon, count_lexicon
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.grammar.rules import RuleGrammar
-from scfg_mpi.grammar.treebank import count_grammar
+from scfg_mpi.grammar.treebank import Context, count_grammar
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,7 @@ def estimate(
     model: str = "pcfg",
     parents: int | None = None,
     siblings: int | None = None,
+    heads: bool | None = None,
     lexicon: Iterable[Tree] | None = None,
     tokens: str = "words",
     lowercase: bool = False,
@@ -100,8 +101,9 @@ def estimate(
     """A grammar from `read_trees`, by counting.
 
     Each label also holds those of `parents` ancestors, and the rest of a long rule remembers `siblings` earlier
-    children, or with -1 all. Both are 1 by default, and for ID/LP 0. `lexicon` is another treebank to take
-    each tag's words from. Without `smoothing` there are no unknown words, and only relative frequencies.
+    children, or with -1 all. Both are 1 by default, and for ID/LP 0. With `heads`, by default wherever there are
+    parents, phrases such as VP also hold the tag that they begin with. `lexicon` is another treebank to take each
+    tag's words from. Without `smoothing` there are no unknown words, and only relative frequencies.
     """
     require_choice("--model", model, ("pcfg", "idlp"))
     require_choice("--tokens", tokens, ("words", "tags"))
@@ -125,13 +127,12 @@ def estimate(
     pairs = list(chain.from_iterable(zip(tree.tags, tree.words, strict=True) for tree in sources))
     if lexicon is not None and (foreign := sorted({tag for tag, _ in pairs if tag and tag not in tags})):
         warn(f"left out the lexicon's words under tags that the grammar lacks: {' '.join(foreign)}")
-    words = Lexicon(
-        [(t, w) for t, w in pairs if t and t in tags],
-        smoothing and tokens == "words",
-        min_count,
-        adapted=lexicon is not None,
-    )
-    grammar = count_grammar(kept, words, parents, None if siblings < 0 else siblings, tokenization)
+    open_vocabulary, words = smoothing and tokens == "words", Lexicon()
+    if open_vocabulary or min_count > 1 or lexicon is not None:
+        usable = [(tag, word) for tag, word in pairs if tag and tag in tags]
+        words = count_lexicon(usable, open_vocabulary, min_count, adapted=lexicon is not None)
+    context = Context(parents, None if siblings < 0 else siblings, parents > 0 if heads is None else heads)
+    grammar = count_grammar(kept, words, context, smoothing, tokenization)
     return IdlpGrammar.from_grammar(grammar) if model == "idlp" else grammar
 
 

@@ -117,6 +117,5 @@ def _trees(team: Team, model: Model, corpus: Corpus, brackets: bool) -> Iterator
         warn(f"left out {counted(left_out, 'sentence')}: too long, or empty once cleaned")
     if failed:
         words = f"; the model lacks {some(map(quote, lacking), len(lacking), 12)}" if lacking else ""
-        warn(
-            f"{counted(len(failed), 'sentence')} with no parse got a flat {NO_PARSE} tree: {some(failed, len(failed), 3)}{words}"
-        )
+        places = some(failed, len(failed), 3)
+        warn(f"{counted(len(failed), 'sentence')} with no parse got a flat {NO_PARSE} tree: {places}{words}")

@@ -11,17 +11,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import gmres, spsolve
 
 from scfg_mpi.arrays import Floats, Ints
+from scfg_mpi.errors import InputError
 
 DIRECT = 400  # the largest system that is solved as a dense one
 HUGE = 1e11  # a sum this large is taken to be infinite: rounding alone could have made it finite
 
 
-class DivergenceError(ArithmeticError):
-    """Paths round a cycle through these symbols sum to infinity."""
-
-    def __init__(self, symbols: Ints) -> None:
-        super().__init__(f"a cycle of probability one through symbols {symbols.tolist()}")
-        self.symbols = symbols
+def _endless() -> InputError:
+    return InputError("a cycle of rules has probability one, within rounding", "give more to the rules that leave it")
 
 
 def cycles(matrix: Any) -> list[Ints]:
@@ -40,14 +37,14 @@ def star(matrix: Any) -> Any:
         try:
             inverse = np.linalg.inv(np.eye(len(members)) - matrix.tocsr()[members][:, members].toarray())
         except np.linalg.LinAlgError:
-            raise DivergenceError(members) from None
+            raise _endless() from None
         if not 0.5 < inverse.diagonal().min() <= inverse.max() < HUGE:
-            raise DivergenceError(members)
+            raise _endless()
         blocks.append(
             (np.maximum(inverse, 0).ravel(), np.repeat(members, len(members)), np.tile(members, len(members)))
         )
     if loops.max(initial=0) > 1 - 1 / HUGE:
-        raise DivergenceError(np.array([loops.argmax()]))
+        raise _endless()
     alone = np.flatnonzero(np.bincount(group, minlength=len(group))[group] == 1)
     values, rows, columns = map(np.concatenate, zip((1 / (1 - loops[alone]), alone, alone), *blocks, strict=True))
     total = sparse.csr_array((values, (rows, columns)), matrix.shape)

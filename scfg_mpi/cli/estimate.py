@@ -21,7 +21,8 @@ from scfg_mpi.cli.printing import print_facts, print_json
 @option("-o --output MODEL", "The grammar, in the format of its extension.", required=True)
 @option("--model", "The family.", ("pcfg", "idlp"), default="pcfg")
 @option("--parents K", "Ancestors' labels that each label holds.  [default: 1; for idlp 0]", int)
-@option("--siblings K", "Earlier children that a long rule remembers; -1 for all.  [default: as --parents]", int)
+@option("--siblings K", "Earlier children that a long rule remembers; -1 for all.  [default: 1; for idlp 0]", int)
+@option("--heads/--no-heads", "Mark phrases such as VP with their first tag.  [default: with parents]", default=None)
 @option("--lexicon TREEBANK", "Take each tag's words from this treebank.")
 @option("--no-smoothing", "Relative frequencies alone, with no unknown words.")
 @options.overwrite

@@ -8,7 +8,7 @@ import scfg_mpi
 from scfg_mpi.cli import options
 from scfg_mpi.cli.options import define, option
 from scfg_mpi.cli.printing import print_facts, print_json, print_lines
-from scfg_mpi.errors import counted, some
+from scfg_mpi.errors import counted, require_at_least, some
 
 
 @define("show", "scfg show model.h5 --cutoff 0.05")
@@ -18,6 +18,7 @@ from scfg_mpi.errors import counted, some
 @options.as_json
 def command(path: str, start: str | None, cutoff: float, encoding: str | None, as_json: bool) -> None:
     """A model's rules, training status and diagnostics."""
+    require_at_least("--cutoff", cutoff, 0)
     model = scfg_mpi.load(path, start=start, encoding=encoding)
     summary, rules = scfg_mpi.show(model), list(model.rules(cutoff))
     history = model.history or scfg_mpi.History()

@@ -15,6 +15,11 @@ from scfg_mpi.grammar.equations import conditioned, expected_uses, productive, r
 from scfg_mpi.grammar.rules import RuleGrammar
 
 SLACK = 1e-6  # a grammar on the edge of consistency has its total only to about the root of the rounding error
+HAND_WRITTEN = 1000  # terminals, past which those in capitals are taken for words
+SUSPECTS = 50  # names that are compared with every symbol
+LEAK = 1e-10  # a cycle that is left with less probability is never left
+
+Names = tuple[str, ...]
 
 
 class Mass(NamedTuple):
@@ -69,20 +74,19 @@ def diagnose(grammar: RuleGrammar) -> Diagnostics:
         tuple(symbols[i] for i in np.flatnonzero(~fine[: len(symbols)]))
         for fine in (reachable(rules), productive(rules))
     )
-    suspects = _suspects(grammar, unreachable + unproductive)
+    suspects = _suspects(grammar, unreachable, unproductive)
     return Diagnostics(mass.consistent, mass.total, mass.expected_length, unreachable, unproductive, suspects)
 
 
 def check_derives(grammar: RuleGrammar) -> None:
     """Refuse a grammar with a cycle of unary rules that nothing leaves, or that derives nothing."""
     rules = grammar._binary()
-    alive = productive(rules)
-    trapped = ~alive & (rules.by_parent(rules.weight * rules.is_unary) > 1 - 1e-12)
+    trapped = rules.by_parent(rules.weight * rules.is_unary) > 1 - LEAK
     unary = rules.take(rules.is_unary & (rules.weight > 0))
     while trapped.any():  # peel away the symbols that lead out of a cycle, or only into one
         entered = np.zeros_like(trapped)
         entered[unary.left[trapped[unary.parent]]] = True
-        kept = trapped & entered & (unary.by_parent(unary.weight * ~trapped[unary.left]) == 0)
+        kept = trapped & entered & (unary.by_parent(unary.weight * ~trapped[unary.left]) < LEAK)
         if (kept == trapped).all():
             names = [grammar.symbols[i] for i in np.flatnonzero(trapped)]
             raise InputError(
@@ -90,32 +94,36 @@ def check_derives(grammar: RuleGrammar) -> None:
                 "add a rule that leaves it",
             )
         trapped = kept
-    if not alive[0] or not grammar.terminals:
+    if not productive(rules)[0] or not grammar.terminals:
         cause = f"the grammar derives nothing: no derivation from {quote(grammar.symbols[0])} ends in words"
         raise InputError(cause, "add the missing rules, or choose another --start")
 
 
-def _suspects(grammar: RuleGrammar, useless: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
-    """Useless symbols, and terminals that look like symbols, whose names are close to a working symbol's."""
-    working = sorted(set(grammar.symbols) - set(useless))
-    if len(grammar.terminals) > 5000 or grammar.labels:
+def _suspects(grammar: RuleGrammar, unreachable: Names, unproductive: Names) -> tuple[tuple[str, str], ...]:
+    """Names that are close to a symbol's and look wrong: useless symbols, and rare terminals that stand like symbols."""
+    if grammar.labels:  # a program named these symbols
         return ()
-    shapes = grammar._shapes
-    uses = np.bincount(-1 - shapes.children[shapes.children < 0], minlength=len(grammar.terminals))
-    beside_others = np.repeat(np.diff(shapes.offsets) > 1, np.diff(shapes.offsets)) & (shapes.children < 0)
-    inside_rules = set((-1 - shapes.children[beside_others]).tolist())
+    shapes, symbols = grammar._shapes, set(grammar.symbols)
+    lengths, is_word = np.repeat(np.diff(shapes.offsets), np.diff(shapes.offsets)), shapes.children < 0
+    uses = np.bincount(-1 - shapes.children[is_word], minlength=len(grammar.terminals))
+    beside_others = set((-1 - shapes.children[is_word & (lengths > 1)]).tolist())
     odd = [
         word
         for m, word in enumerate(grammar.terminals)
-        if uses[m] <= 2 and len(word) > 1 and word not in grammar.symbols and (m in inside_rules or word.isupper())
+        if uses[m] <= 2 and len(word) > 1 and word not in symbols
+        if m in beside_others or (word.isupper() and len(uses) <= HAND_WRITTEN)
     ]
-    found = []
-    for name in [*useless, *odd][:200]:
-        folded = {s.lower(): s for s in (*working, *useless) if s != name and (s in working or name not in useless)}
-        exact = folded.get(name.lower()) or next(
-            (s for k, s in folded.items() if sorted(k) == sorted(name.lower())), None
-        )
-        close = difflib.get_close_matches(name.lower(), folded, 1, 0.74)
-        if match := exact or (close and folded[close[0]]):
-            found.append((name, match))
-    return tuple(found)
+    found: dict[str, str] = {}
+    for name in [*odd, *unproductive, *unreachable][:SUSPECTS]:
+        if name not in found.values() and (meant := _nearest(name, grammar.symbols)):
+            found[name] = meant
+    return tuple(found.items())
+
+
+def _nearest(name: str, symbols: Names) -> str | None:
+    """A symbol that differs only in case and in the order of its letters, or else by about one letter in four."""
+    others = {symbol.lower(): symbol for symbol in symbols if symbol != name and abs(len(symbol) - len(name)) < 3}
+    letters = sorted(name.lower())
+    close = [other for other in others if sorted(other) == letters]
+    close = close or difflib.get_close_matches(name.lower(), others, 1, 0.74)
+    return others[close[0]] if close else None

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from scfg_mpi.arrays import Arrays, Floats, Ints, ratio, sum_by
+from scfg_mpi.grammar.equations import expected_uses
 from scfg_mpi.grammar.model import Model, Rule, Terminal
 from scfg_mpi.grammar.rules import RuleGrammar
 
@@ -24,8 +25,11 @@ class IdlpGrammar(RuleGrammar):
 
     @classmethod
     def from_grammar(cls, model: Model) -> Self:
-        """The ID/LP grammar that results from taking a grammar's probabilities as counts."""
+        """The ID/LP grammar that is counted from a grammar's own derivations, so a treebank's from its trees."""
         grammar = model.as_rules()
+        uses = expected_uses(grammar._binary())
+        if uses is not None:
+            grammar = grammar.with_parameters(grammar.probabilities * uses.clip(1e-12)[grammar._shapes.parents])
         labels = dict(zip(grammar.symbols, grammar.labels or grammar.symbols, strict=True))
         rules: list[tuple[str, tuple[str, ...], float]] = []
         chains: dict[tuple[str, ...], str] = {}
@@ -71,7 +75,7 @@ class IdlpGrammar(RuleGrammar):
         }
 
     def _groups(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """The rules with two children; and for each the number of its dominance rule, ordered pair and unordered pair."""
+        """The rules with two children; for each, the numbers of its dominance rule, ordered and unordered pair."""
         pairs = np.flatnonzero(np.diff(self._shapes.offsets) == 2)
         first, last = (side[pairs].astype(np.int64) + len(self.terminals) for side in self._shapes.ends())
         base = len(self.terminals) + len(self.symbols)

@@ -149,6 +149,9 @@ class RuleGrammar(Model):
         form = NonEmpty(rules)
         return Mapped(RuleKernel(form.rules), lambda counts: form.counts(counts)[: len(self._shapes)])
 
+    def _cell_bytes(self) -> int:
+        return 16 * (1 + min(len(self.symbols) + self._shapes.binarized.new_symbols, 1000))
+
     def _arrays(self) -> Arrays:
         shapes = self._shapes
         arrays = {"parents": shapes.parents, "children": shapes.children, "offsets": shapes.offsets}

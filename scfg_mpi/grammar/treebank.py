@@ -2,74 +2,88 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from scfg_mpi.corpus.tokens import Tokenization
-from scfg_mpi.corpus.tree import ROOT, Tree
+from scfg_mpi.corpus.tree import CLOSE, ROOT, Tree
 from scfg_mpi.grammar.lexicon import Lexicon
 from scfg_mpi.grammar.model import Terminal
 from scfg_mpi.grammar.rules import RuleGrammar
+
+TAG_BACKOFF = 3.0  # for each different word under a tag in context, occurrences that follow the plain tag
+HEADED_SHARE, HEADED_COUNT = 0.6, 100  # of a label's phrases, that must begin with their head for it to be marked
+FRAGMENTS_SHARE = 1e-9  # of sentences that are a mere row of phrases: so small that any whole parse tends to win
 
 
 class Symbol(NamedTuple):
     label: str
     ancestors: tuple[str, ...] = ()
-    after: tuple[str, ...] | None = None  # for the hidden rest of a long rule, the siblings just before it
+    after: tuple[str, ...] | None = None  # for the rest of a long rule, the siblings just before it
     is_tag: bool = False
+    hidden: bool = False
+    head: str = ""  # the tag that a phrase such as a VP begins with
 
     def __str__(self) -> str:
-        name = "^".join([self.label, *self.ancestors])
-        return name if self.after is None else "@" + "|".join([name, *self.after])
+        name = "^".join([self.label + (self.head and f"_{self.head}"), *self.ancestors])
+        return "@" * self.hidden + name + ("" if self.after is None else "|" + "|".join(self.after))
 
 
 Child = Symbol | Terminal
 Local = tuple[Symbol, tuple[Child, ...]]
+Weights = dict[Symbol, dict[tuple[Child, ...], float]]
+START, FRAGMENTS = Symbol(ROOT), Symbol("FRAGMENTS", hidden=True)
+
+
+class Context(NamedTuple):
+    """What a symbol remembers besides its label."""
+
+    ancestors: int
+    siblings: int | None  # None keeps long rules whole
+    heads: bool
 
 
 def count_grammar(
-    trees: Sequence[Tree], lexicon: Lexicon, ancestors: int, siblings: int | None, tokenization: Tokenization
+    trees: Sequence[Tree], lexicon: Lexicon, context: Context, smoothing: bool, tokenization: Tokenization
 ) -> RuleGrammar:
-    """Relative frequencies of rules over symbols such as NP^S, an NP under S, and @NP^S|DT, its rest after a DT.
-
-    With `siblings` None, long rules stay whole.
-    """
-    counts: Counter[Local] = Counter()
-    emitted: dict[Symbol, Counter[str]] = {}
-    for tree in trees:
-        for parent, children in _local_trees(tree, ancestors):
-            if parent.is_tag:
-                emitted.setdefault(parent, Counter())[str(children[0])] += 1
-            else:
-                counts.update(_binarized(parent, children, siblings))
-    rules: list[tuple[Symbol, tuple[Child, ...], float]] = [(*local, count) for local, count in counts.items()]
-    for tag, seen in emitted.items():
-        rules += [(tag, (Terminal(word),), weight) for word, weight in lexicon.under(tag.label, seen).items()]
-
-    names: dict[Symbol, str] = {}
-    labels: dict[str, str] = {}
-    for symbol in dict.fromkeys(parent for parent, _, _ in rules):
-        name = str(symbol)
-        while name in labels:  # a label that is both a tag and a phrase's, or that holds our marks
-            name += "'"
-        names[symbol], labels[name] = name, symbol.label if symbol.after is None else ""
-    named = [(names[p], [names[c] if isinstance(c, Symbol) else c for c in children], w) for p, children, w in rules]
-    grammar = RuleGrammar._of_named(named, names[Symbol(ROOT)])._normalized()
+    """Relative frequencies of rules over symbols such as NP^S, an NP under S, and @NP|DT, an NP's rest after a DT."""
+    headed = _headed(trees) if context.heads else set()
+    found = Counter(local for tree in trees for local in _local_trees(tree, context.ancestors, headed))
+    weights: Weights = defaultdict(dict)
+    for local, count in found.items():
+        for parent, children in _binarized(*local, context):
+            weights[parent][children] = weights[parent].get(children, 0) + count
+    if smoothing:
+        _add_fragments(weights)
+    _add_lexicon(weights, lexicon)
+    grammar = _named(weights)
     unknown = lexicon.unknown if lexicon.unknown in grammar.terminals else None
-    return replace(
-        grammar, labels=tuple(labels[s] for s in grammar.symbols), tokenization=replace(tokenization, unknown=unknown)
-    )
+    return replace(grammar, tokenization=replace(tokenization, unknown=unknown))
 
 
-def _local_trees(tree: Tree, ancestors: int) -> Iterator[Local]:
+def _headed(trees: Sequence[Tree]) -> set[str]:
+    """The labels whose phrases mostly begin with a word and go on with a phrase: in English, VP and PP."""
+    seen: Counter[str] = Counter()
+    fitting: Counter[str] = Counter()
+    for tree in trees:
+        seen.update(phrase.label for phrase in tree.phrases)
+        pairs = pairwise(tree.phrases)
+        fitting.update(outer.label for outer, inner in pairs if outer.start + 1 == inner.start < outer.end)
+    return {label for label, count in fitting.items() if count >= max(HEADED_SHARE * seen[label], HEADED_COUNT)} - {
+        ROOT
+    }
+
+
+def _local_trees(tree: Tree, ancestors: int, headed: Collection[str]) -> Iterator[Local]:
     """Each node with its children, under a root labelled TOP. A tag remembers its parent at most."""
     events = list(tree.events())
-    if events[0] == (ROOT, None):
+    if events[0] == (ROOT, None) and tree.phrases[0].end == len(tree.words):
         events = events[1:-1]
-    stack: list[tuple[Symbol, list[Child]]] = [(Symbol(ROOT), [])]
-    for label, word in events:
+    stack: list[tuple[Symbol, list[Child]]] = [(START, [])]
+    for (label, word), (next_label, next_word) in pairwise([*events, CLOSE]):
         parent, children = stack[-1]
         above = (parent.label, *parent.ancestors)[:ancestors]
         if word is not None and label:
@@ -79,19 +93,62 @@ def _local_trees(tree: Tree, ancestors: int) -> Iterator[Local]:
         elif word is not None:
             children.append(Terminal(word))
         elif label:
-            stack.append((Symbol(label, above), []))
+            head = next_label if label in headed and next_word is not None else None
+            stack.append((Symbol(label, above, head=head or ""), []))
             children.append(stack[-1][0])
         else:
             yield parent, tuple(stack.pop()[1])
-    yield stack[0][0], tuple(stack[0][1])
+    yield START, tuple(stack[0][1])
 
 
-def _binarized(parent: Symbol, children: tuple[Child, ...], siblings: int | None) -> Iterator[Local]:
-    if siblings is not None:
+def _binarized(whole: Symbol, children: tuple[Child, ...], context: Context) -> Iterator[Local]:
+    """The rest of a long rule keeps just the ancestors that its children show."""
+    parent = whole
+    if context.siblings is not None:
         labels = [child.label if isinstance(child, Symbol) else str(child) for child in children]
         for done in range(1, len(children) - 1):
-            rest = parent._replace(after=tuple(labels[max(done - siblings, 0) : done]))
+            after = tuple(labels[max(done - context.siblings, 0) : done])
+            rest = Symbol(whole.label, whole.ancestors[: max(context.ancestors - 1, 0)], after, hidden=True)
             yield parent, (children[done - 1], rest)
             parent = rest
         children = children[-2:]
     yield parent, children
+
+
+def _add_fragments(weights: Weights) -> None:
+    """Let a sentence be any row of phrases and tags, each in its commonest context, so that every one has a parse."""
+    totals = {symbol: sum(rules.values()) for symbol, rules in weights.items() if not symbol.hidden}
+    commonest = {(symbol.label, symbol.is_tag): symbol for symbol in sorted(totals, key=totals.__getitem__)}
+    for symbol in commonest.values():
+        if symbol.label != ROOT:
+            weights[FRAGMENTS] |= {(symbol, FRAGMENTS): totals[symbol], (symbol,): totals[symbol]}
+    if FRAGMENTS in weights:
+        weights[START][FRAGMENTS,] = FRAGMENTS_SHARE * totals[START]
+
+
+def _add_lexicon(weights: Weights, lexicon: Lexicon) -> None:
+    """A tag in context keeps the words that it was seen over, and reaches all others through the plain tag, @NN."""
+    for tag in [symbol for symbol in weights if symbol.is_tag and symbol.label in lexicon.words]:
+        plain = tag._replace(ancestors=(), hidden=bool(tag.ancestors))
+        if plain == tag or plain not in weights:
+            weights[plain] = {(Terminal(word),): weight for word, weight in lexicon.words[tag.label].items()}
+        if plain.hidden:
+            seen = {} if lexicon.adapted else {word: n for word, n in weights[tag].items() if word in weights[plain]}
+            weights[tag] = seen | {(plain,): TAG_BACKOFF * len(weights[tag])}
+
+
+def _named(weights: Weights) -> RuleGrammar:
+    names: dict[Symbol, str] = {}
+    labels: dict[str, str] = {}
+    for symbol in weights:
+        name = str(symbol)
+        while name in labels:  # a label that is both a tag and a phrase's, or that holds our marks
+            name += "'"
+        names[symbol], labels[name] = name, "" if symbol.hidden else symbol.label
+    rules = (
+        (names[parent], [names[child] if isinstance(child, Symbol) else child for child in children], weight)
+        for parent, own in weights.items()
+        for children, weight in own.items()
+    )
+    grammar = RuleGrammar._of_named(rules, names[START])._normalized()
+    return replace(grammar, labels=tuple(labels[name] for name in grammar.symbols))

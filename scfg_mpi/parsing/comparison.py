@@ -117,9 +117,9 @@ def _labelled(length: int, gold: Tree, test: Tree, parameters: Parameters) -> La
         unused.setdefault(span, []).append(label)
     matched = 0
     for label, span in wanted:
-        fits = [other for other in unused.get(span, ()) if not parameters.labelled or _same(label, other, equal)]
-        if fits:
-            unused[span].remove(fits[0])
+        fits = (other for other in unused.get(span, ()) if not parameters.labelled or _same(label, other, equal))
+        if (fit := next(fits, None)) is not None:
+            unused[span].remove(fit)
             matched += 1
     crossed = _crossing([span for _, span in offered], [span for _, span in wanted])
     tags = sum(_same(a, b, equal) for a, b in zip(gold.tags, test.tags, strict=True))

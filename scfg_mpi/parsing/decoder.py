@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scfg_mpi.arrays import Floats, Ints
+from scfg_mpi.arrays import Ints
 from scfg_mpi.chart.rules import RuleKernel
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.grammar.empty import NonEmpty
 from scfg_mpi.grammar.equations import expected_uses
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.parsing.mbr import most_expected_brackets
+from scfg_mpi.parsing.mbr import BracketChooser
 
 DECODERS = ("viterbi", "mbr")
 Steps = list[str | None]
@@ -26,8 +26,8 @@ class Decoder:
         self.form = NonEmpty(self.rules, best=method == "viterbi")
         self.kernel = RuleKernel(self.form.rules, expected_uses(self.rules) if threshold else None)
         self.labels = [*(grammar.labels or grammar.symbols), *[""] * (self.rules.size - len(grammar.symbols))]
-        self.root = self.labels[0] or grammar.symbols[0]
-        self.names, self.label_numbers = np.unique(["", *self.labels], return_inverse=True)
+        self.labels[0] = self.labels[0] or grammar.symbols[0]
+        self.chooser = BracketChooser(self.form.rules, self.labels)
 
     def decode(self, batch: Batch) -> list[Steps | None]:
         """None for a sentence with no parse. One that the beam loses is tried again without it."""
@@ -40,11 +40,7 @@ class Decoder:
     def _decode(self, batch: Batch, beam: float) -> list[Steps | None]:
         if self.method == "viterbi":
             return [list(self._steps(rules)) if len(rules) else None for rules in self.kernel.derivations(batch, beam)]
-        return [self._most_expected(rows) if len(rows) else None for rows in self.kernel.posteriors(batch, beam)]
-
-    def _most_expected(self, rows: Floats) -> Steps:
-        rows[:, 2] = self.label_numbers[1 + rows[:, 2].astype(int)]
-        return most_expected_brackets(rows, self.names.tolist(), self.root)
+        return [self.chooser.steps(rows) if len(rows) else None for rows in self.kernel.posteriors(batch, beam)]
 
     def _steps(self, derivation: Ints) -> Iterator[str | None]:
         """The derivation in the user's rules: hidden symbols spliced out, and empty children put back."""
