@@ -2,34 +2,35 @@
 ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS system
+ENV PATH=/opt/scfg/bin:$PATH
 # Debian drops superseded versions, so pinned ones would stop building. The host keys that the package makes must go.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends openssh-client openssh-server python3 \
-    && rm -rf /var/lib/apt/lists/* /etc/ssh/ssh_host_*
+    && apt-get install -y --no-install-recommends openssh-client openssh-server python3-venv \
+    && rm -rf /var/lib/apt/lists/* /etc/ssh/ssh_host_* \
+    && python3 -m venv /opt/scfg \
+    && useradd --create-home --uid 1000 --password '*' scfg \
+    && install -d -o scfg -g scfg /models
 
-FROM system AS build
+FROM system AS wheel
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends g++ python3-dev python3-venv \
-    && rm -rf /var/lib/apt/lists/* \
-    && python3 -m venv /opt/scfg
-# Only what the kernels and the dependencies need, so that a change to the Python code rebuilds neither.
-WORKDIR /source
-COPY LICENSE pyproject.toml ./
-COPY scfg_mpi/version.py scfg_mpi/
-COPY scfg_mpi/chart/native scfg_mpi/chart/native
-RUN touch README.md \
-    && SCFG_REQUIRE_NATIVE=1 /opt/scfg/bin/pip install --no-cache-dir '.[mpich]' \
-    && ln -s /opt/scfg/lib/python3*/site-packages/scfg_mpi /opt/scfg/package
+    && apt-get install -y --no-install-recommends g++ python3-dev \
+    && rm -rf /var/lib/apt/lists/*
+COPY LICENSE README.md pyproject.toml /source/
+COPY scfg_mpi /source/scfg_mpi
+RUN SCFG_REQUIRE_NATIVE=1 pip wheel --no-cache-dir --no-deps --wheel-dir /wheel /source
 
 FROM system
-COPY --from=build /opt/scfg /opt/scfg
-RUN useradd --create-home --uid 1000 --password '*' scfg && install -d -o scfg -g scfg /models
-ENV PATH=/opt/scfg/bin:$PATH
-USER 1000
 WORKDIR /data
 ENTRYPOINT ["/usr/local/libexec/node"]
+# The dependencies come first, so that they install while the kernels compile.
+COPY pyproject.toml /tmp/
+RUN python -c "import tomllib; project = tomllib.load(open('/tmp/pyproject.toml', 'rb'))['project']; \
+print(*project['dependencies'], *project['optional-dependencies']['mpich'], sep='\n')" > /tmp/requirements.txt \
+    && pip install --no-cache-dir --requirement /tmp/requirements.txt
+COPY --from=wheel /wheel /tmp/
+RUN pip install --no-cache-dir --no-deps /tmp/scfg_mpi-*.whl
 COPY docker/ssh_config docker/sshd_config /etc/ssh/
 COPY docker/node launch/mpirun /usr/local/libexec/
-COPY scfg_mpi /opt/scfg/package/
+USER 1000

@@ -1,6 +1,7 @@
 # A head and SCFG_WORKERS workers that train on a ring: `docker compose up`. The variables are in docs/clusters.md.
 x-node: &node
   image: ${SCFG_IMAGE:-scfg-mpi}
+  pull_policy: never
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

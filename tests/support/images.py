@@ -37,7 +37,17 @@ def build():
         with tempfile.TemporaryDirectory() as folder:
             _make_base(Path(folder))
     recipe = ROOT / "docker" / "Dockerfile"
-    output("docker", "build", f"--build-arg=BASE={BASE}", "-f", recipe, "-t", IMAGE, ROOT)
+    client, env = _builder()
+    output(client, "build", f"--build-arg=BASE={BASE}", "-f", recipe, "-t", IMAGE, ROOT, env=env)
+
+
+def _builder():
+    """A client and its environment: with BuildKit, which runs the stages side by side, if one on the PATH has it."""
+    env = os.environ | {"DOCKER_BUILDKIT": "1"}
+    for client in filter(None, (shutil.which("docker", path=folder) for folder in os.get_exec_path())):
+        if b"--progress" in subprocess.run([client, "build", "--help"], capture_output=True, env=env).stdout:
+            return client, env
+    return "docker", os.environ
 
 
 def _make_base(folder):
@@ -47,7 +57,8 @@ def _make_base(folder):
     (root / "etc/dpkg/dpkg.cfg.d").mkdir(parents=True)
     (root / "etc/dpkg/dpkg.cfg.d/slim").write_text("force-unsafe-io\npath-exclude /usr/share/doc/*\n")
     output("debootstrap", "--variant=minbase", "bookworm", root, *mirrors[:1])
-    apt = [line for line in output("apt-config", "dump", "Acquire").splitlines() if not line.endswith('"";')]
+    apt = output("apt-config", "dump", "--no-empty", "Acquire").splitlines()
+    apt = [line for line in apt if "IndexTargets" not in line]
     (root / "etc/apt/apt.conf.d/99machine").write_text("\n".join(apt) + "\n")
     pip = dict(
         line.split(".", 1)[1].split("=", 1)
