@@ -42,7 +42,7 @@ def plot_learning(model: Model) -> Figure:
 
 
 def plot_timing(model: Model) -> Figure:
-    """The time of each update, and of each rank in the last E-step."""
+    """The time of each update, and with several ranks that of each in the last E-step."""
     return curves.timing(model.history or History())
 
 
@@ -58,7 +58,7 @@ def _samples(model: Model, summary: Summary) -> Examples:
             trees = list(sample_trees(model, SAMPLES, max_length=longest))
     except InputError as error:
         return Examples([], f"There are none of up to {longest} tokens: {error.cause}.")
-    return Examples(trees, f"Random sentences of up to {longest} tokens, and the trees of the first.")
+    return Examples(trees, f"Random sentences of up to {longest} tokens, and the trees of some.")
 
 
 def _parses(model: Model, corpus: Corpus) -> Examples:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,12 +27,7 @@ def learning(history: History) -> Figure:
         return notice(NO_UPDATES)
     figure = blank(3.4)
     curve, *search = figure.subplots(1, 1 + bool(history.search), squeeze=False)[0]
-    found = [in_bits(history, value) for value in (*history.log_likelihood, history.final_log_likelihood)]
-    dots = "o" if len(found) < 30 else ""
-    curve.plot(found, color=BLUE, linewidth=2, marker=dots, markersize=3, label="training")
-    if history.validation:
-        curve.plot(history.validation, color=ORANGE, linewidth=2, marker=dots, markersize=3, label="held out")
-        curve.legend(frameon=False, fontsize=9)
+    _run(curve, history)
     _chart(curve, "The run that gave the model" if search else "Learning curve", "updates", "bits per token")
     for axes in search:
         updates = [event["updates"] for event in history.search]
@@ -39,6 +35,7 @@ def learning(history: History) -> Figure:
         axes.step(updates, np.fmin.accumulate(bits), where="post", color=BLUE, linewidth=2, label="best so far")
         axes.plot(updates, bits, "o", color=ORANGE, markersize=5, label="end of a step")
         axes.legend(frameon=False, fontsize=9)
+        axes.set_xlim(left=0)
         _chart(axes, "The search", "updates in the whole job", "bits per token")
     for axes in figure.axes:  # so that a flat curve looks flat
         low, high = axes.get_ylim()
@@ -47,28 +44,45 @@ def learning(history: History) -> Figure:
 
 
 def timing(history: History) -> Figure:
-    """Each update's wall time, and each rank's share of the last."""
+    """Each update's wall time and, if there were several ranks, each one's share of the last."""
     if not history.iterations:
         return notice(NO_UPDATES)
-    figure = blank(2.7)
-    updates, ranks = figure.subplots(1, 2, width_ratios=[1 if len(history.rank_seconds) > 1 else 4, 1])
+    figure = blank(2.4)
+    updates, *ranks = figure.subplots(1, 1 + (len(history.rank_seconds) > 1), squeeze=False)[0]
     scale, unit = (1, "seconds") if np.median(history.seconds) >= 0.1 else (1000, "milliseconds")
     times, busy = scale * np.array(history.seconds), scale * np.array(history.rank_seconds)
-    updates.plot(np.arange(len(times)) + 1, times, color=BLUE, marker="o" if len(times) < 30 else "", markersize=3)
+    updates.plot(np.arange(len(times)) + 1, times, color=BLUE, **_dots(len(times)))
     updates.set_ylim(0, 1.1 * times.max() or 1)
-    _chart(updates, "Time for an update", "update", unit)
-    if len(busy) <= 64:
-        ranks.bar(np.arange(len(busy)), busy, 0.6, color=BLUE)
-    else:
-        ranks.stairs(busy, np.arange(len(busy) + 1) - 0.5, fill=True, color=BLUE)
-    title = "The last E-step"
-    if len(busy) > 1 and busy.any():
-        ranks.axhline(busy.mean(), color=GREY, linestyle="--", linewidth=1)
-        title += f": the slowest rank took {busy.max() / busy.mean():.2f} times the mean"
-    _chart(ranks, title, "rank", unit)
-    ranks.set_xlim(-1, max(len(busy), 1))
-    ranks.set_xticks([tick for tick in ranks.get_xticks() if 0 <= tick < len(busy)])
+    _chart(updates, "Time for an update" + ", on one rank" * (len(busy) == 1), "update", unit)
+    for axes in ranks:
+        if len(busy) <= 64:
+            axes.bar(np.arange(len(busy)), busy, 0.6, color=BLUE)
+        else:
+            axes.stairs(busy, np.arange(len(busy) + 1) - 0.5, fill=True, color=BLUE)
+        axes.axhline(busy.mean(), color=GREY, linestyle="--", linewidth=1)
+        balance = f": the slowest rank took {busy.max() / busy.mean():.2f} times the mean" if busy.any() else ""
+        _chart(axes, f"The last E-step{balance}", "rank", unit)
+        axes.set_xlim(-1, len(busy))
+        axes.set_xticks([tick for tick in axes.get_xticks() if 0 <= tick < len(busy)])
     return figure
+
+
+def _run(axes: Axes, history: History) -> None:
+    """With held-out data the model may be an earlier one than the last, and then its likelihood ends no curve."""
+    found = np.array([in_bits(history, value) for value in history.log_likelihood])
+    final = in_bits(history, history.final_log_likelihood)
+    earlier = np.flatnonzero(np.isclose(found, final, 1e-12, 0)) if history.validation else ()
+    found = found if len(earlier) else np.append(found, final)
+    axes.plot(found, color=BLUE, linewidth=2, label="training", **_dots(len(found)))
+    if history.validation:
+        axes.plot(history.validation, "--", color=ORANGE, linewidth=2, label="held out", **_dots(len(found)))
+        if len(earlier):
+            axes.axvline(earlier[0], color=GREY, linewidth=1, label="the model kept")
+        axes.legend(frameon=False, fontsize=9)
+
+
+def _dots(points: int) -> dict[str, Any]:
+    return {"marker": "o" if points < 30 else "", "markersize": 3}
 
 
 def _chart(axes: Axes, title: str, across: str, up: str) -> None:

@@ -22,6 +22,7 @@ from scfg_mpi.report.symbols import Usage
 from scfg_mpi.version import __version__
 
 SYMBOLS, EVENTS = 1000, 200  # the most that are listed
+DRAWN, LEGIBLE = 4, 10  # the samples that get a tree are those nearest to this many tokens
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def page(title: str, model: Model, summary: Any, samples: Examples, parses: Exam
         symbols=usage.symbols(SYMBOLS),
         all_symbols=len(usage.grammar.symbols),
         samples=samples,
+        drawn=sorted((tree for tree in samples.trees if tree.words), key=lambda t: abs(len(t.words) - LEGIBLE))[:DRAWN],
         parses=parses,
         joint="" if model.tokenization.tokens == "chars" else " ",
     )

@@ -1,4 +1,4 @@
-const FIRST = 30;
+const FIRST = 18;
 const [filter, shown, more] = ["filter", "shown", "more"].map((id) => document.getElementById(id));
 const cards = [...document.querySelectorAll("article")].map((card) => ({
   card,
