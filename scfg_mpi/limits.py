@@ -12,6 +12,7 @@ from scfg_mpi.errors import InputError
 LINE_CHARACTERS = 16_000_000
 SENTENCE_TOKENS = 100_000
 UNBRACKETED_TOKENS = 5_000  # the time for a sentence grows with the cube of this
+BRACKETS = 500_000  # in one tree, or on one line
 TOKEN_CHARACTERS = 1_000
 VOCABULARY = 2_000_000
 SYMBOLS = 200_000

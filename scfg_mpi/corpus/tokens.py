@@ -13,7 +13,7 @@ from scfg_mpi.errors import require_choice
 KINDS = ("words", "tags", "chars")
 UNKNOWN = "<unk>"
 CLASS_SUPPORT = 8  # rare words that a class needs to stand by itself
-PUNCTUATION_NAMES = re.compile(r"PUNCT?|PU|PONCT|-[LR][RCS]B-|\$([,.]|-LRB-)")
+PUNCTUATION_NAMES = re.compile(r"PUNCT?|PU|PONCT|-[LR][RCS]B-|\$([,.(\[]|[-*]LRB[-*])")
 NO_BREAK = re.compile("[\xa0\u2007\u202f]")
 WORD = re.compile(rf"\S++(?:{NO_BREAK.pattern}++\S++)*+")
 
@@ -54,7 +54,10 @@ class Tokenization:
 
 def split_words(line: str) -> list[str]:
     """Split at white space. A no-break space between two visible characters is part of the token."""
-    return line.split() if line.isascii() or not NO_BREAK.search(line) else WORD.findall(line)
+    if line.isascii():
+        return line.split()
+    line = line.replace("\u200b", " ")
+    return WORD.findall(line) if NO_BREAK.search(line) else line.split()
 
 
 def escape_parentheses(token: str) -> str:

@@ -8,14 +8,15 @@ from itertools import chain
 
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.text import Sentence, gather
-from scfg_mpi.corpus.tokens import NO_BREAK, Tokenization, split_words
+from scfg_mpi.corpus.tokens import Tokenization, split_words
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, require_choice, some, warn
 from scfg_mpi.formats.conllu import TAG_COLUMNS, conllu_sentences
-from scfg_mpi.formats.detection import parenthesis_format, record_format, watched
+from scfg_mpi.formats.detection import EXTENSIONS, LONGEST, parenthesis_format, record_format, watched
 from scfg_mpi.formats.fasta import fasta_sentences
-from scfg_mpi.formats.frequencies import counted_side, read_counted
+from scfg_mpi.formats.frequencies import read_counted
 from scfg_mpi.formats.lines import Lines, read_lines
+from scfg_mpi.formats.lookalikes import check_plain
 from scfg_mpi.formats.source import Paths, extension, find_files, name_of
 from scfg_mpi.formats.treebank import bracket_sentences, read_treebank, tree_sentences
 
@@ -90,7 +91,7 @@ def read_corpus(
     if empty := [name for name in map(name_of, files) if name not in found]:
         warn(f"no sentence in {some(empty, len(empty))}")
     plain = [name for name, kind in found.items() if kind == "text"]
-    if 0 < len(plain) < sum(kind not in ("text", "brackets") for kind in found.values()):
+    if plain and set(found.values()) - {"text", "brackets"}:
         warn(f"read as plain text, unlike the other files: {some(plain, len(plain))}")
     return Corpus(text, settings, min_count, max_length)
 
@@ -115,15 +116,19 @@ def placed_trees(paths: Paths, encoding: str | None, clean: bool) -> list[tuple[
 
 def _parts(lines: Lines, name: str, format: str | None, extension: str, counts: bool) -> Iterator[tuple[str, Lines]]:
     """A file's lines with their format. Text stays open to doubt until its first parentheses, however late."""
+    if (format := format or EXTENSIONS.get(extension)) and format not in ("text", "brackets"):
+        yield format, lines
+        return
     head, sample, marked = _peek(lines)
-    format = format or record_format([line.strip() for line in sample[:1000]], extension)
-    if format in (None, "text", "brackets") and not counts:
-        _check_plain(sample, name)
+    format = format or record_format([line.strip() for line in sample[:1000]])
+    first = [line[:LONGEST] for _, line in head[:300]]
     while not format and head and not marked:
         yield "text", iter(head)
         head, sample, marked = _peek(lines)
     if not format and marked and (format := parenthesis_format(sample, name)) == "text":
         lines = watched(lines, name)
+    if format in (None, "text", "brackets") and not counts:
+        check_plain(first, name)
     yield format or "text", chain(head, lines)
 
 
@@ -139,10 +144,3 @@ def _peek(lines: Lines) -> tuple[list[tuple[int, str]], list[str], bool]:
         if size > SAMPLE or marked > SAMPLE_WITH_PARENTHESES:
             break
     return head, [line for _, line in head if line and not line.isspace()], bool(marked)
-
-
-def _check_plain(sample: list[str], name: str) -> None:
-    if side := counted_side(sample):
-        warn(f"{name}: every line seems to have a count {side}, which is read as a token; use --counts {side}")
-    if any(map(NO_BREAK.search, sample[:100])) and not any(" " in line.strip() for line in sample):
-        warn(f"{name}: only no-break spaces stand between words, and they part no tokens; replace them if they should")

@@ -11,8 +11,9 @@ from itertools import accumulate
 from scfg_mpi.errors import InputError, counted, warn
 from scfg_mpi.formats.conllu import IDENTIFIER, columns_of
 from scfg_mpi.formats.fasta import SEQUENCE, STRUCTURE
+from scfg_mpi.formats.layout import COMMENT, LEMMA, PIECE_OF_TREE, escaped, has_lemmas, trimmed
 from scfg_mpi.formats.lines import Lines
-from scfg_mpi.formats.treebank import BARE, CLOSE, COMMENT, LEAF, MARKUP, PIECE_OF_TREE, steps_of
+from scfg_mpi.formats.treebank import BARE, CLOSE, EMPTY, LEAF, steps_of
 
 EXTENSIONS = {
     **dict.fromkeys([".mrg", ".psd", ".ptb", ".penn"], "trees"),
@@ -25,15 +26,14 @@ PART_OF_SPEECH = re.compile(
     r"|AD[JPV]|AUX|[CS]CONJ|DET|NOUN|NUM|PART|PRON|PROPN|PUNCT|VERB|[.,:]"
 )
 NESTED = re.compile(r"\s*+\(\s*+[^\s()]*+\s*+\(.*\)\s*+$")
-# A lone word or none in parentheses, a call such as f(x), punctuation stuck to one, an operator beside one.
-AS_IN_PROSE = re.compile(r"\(\s*+[^\s()]*+\s*+\)|\w\(|\)[\w,.;:!?]|\)\s*+[-+*/=^]\s|[+*/=^]\s*+\(")
+LONE_WORD = re.compile(r"\(\s*+[^\s()]*+\s*+\)")
+# A call such as f(x), punctuation stuck to a parenthesis, an operator beside one.
+AS_IN_PROSE = re.compile(r"\w\(|\)[\w,.;:!?]|\)\s*+[-+*/=^]\s|[+*/=^]\s*+\(")
 AS_IN_PHRASES = re.compile(r"^\([^()]*[^\s().!?]\s*+\)\s*+[^\sA-Z]|^\([^()]*[^\s().!?]\s*+\)$|\)\s*+[()]|\(\s*+\(")
 
 
-def record_format(sample: Sequence[str], extension: str) -> str | None:
-    """The format, if the extension or the first lines settle it. `sample` holds stripped lines, none blank."""
-    if extension in EXTENSIONS:
-        return EXTENSIONS[extension]
+def record_format(sample: Sequence[str]) -> str | None:
+    """CoNLL-U or FASTA, if the first lines show it. `sample` holds stripped lines, none blank."""
     data = [line[:LONGEST] for line in sample if line[0] not in "#;"][:20]
     rows = map(columns_of, data)
     if 2 * sum(len(row) == 10 and bool(IDENTIFIER.fullmatch(row[0])) and "_" in row for row in rows) > len(data):
@@ -42,7 +42,7 @@ def record_format(sample: Sequence[str], extension: str) -> str | None:
 
 
 def _is_fasta(lines: Sequence[str]) -> bool:
-    if lines[0][0] != ">":  # a sequence over its structure: the reader will ask for the header
+    if lines[0][0] != ">":  # a sequence over its structure
         return bool(re.fullmatch("(?i)[ACGUTN]{4,}", lines[0]) and re.match(rf"[.()]{{{len(lines[0])}}}", lines[1]))
     body = [line for line in lines if line[0] != ">"]
     blocks = (re.sub(r"(?<=\S{10})\s+", "", line) for line in body)  # blocks of ten are the one spacing in use
@@ -53,8 +53,11 @@ def _is_fasta(lines: Sequence[str]) -> bool:
 def parenthesis_format(sample: Sequence[str], name: str) -> str:
     """Whether parentheses belong to trees, to unlabelled brackets or to text."""
     census = _Census()
-    for line in sample:
-        census.add(line[:LONGEST])
+    text = re.sub(
+        r"\([^\S\n]*+\n\s*+(?=[^(])", "(", "\n".join(line[:LONGEST] for line in sample)
+    )  # labels on the next line
+    for line in (LEMMA.sub(r"\1", text) if has_lemmas(sample) else text).split("\n"):
+        census.add(line)
     if not census.are_trees(name):
         return "brackets" if _are_brackets([line.strip() for line in sample], name) else "text"
     if census.text_lines > 3 * census.tree_lines + 30:
@@ -89,8 +92,8 @@ class _Census:
     text_lines: int = 0
 
     def add(self, line: str) -> None:
-        text = line.strip()
-        text = text[markup.end() :] if (markup := MARKUP.match(text)) else text
+        if not (text := escaped(line).strip() if self.stack else trimmed(escaped(line))[0]):
+            return
         if not self.stack and (text[0] != "(" or re.match(r"(?i)\(c\) ", text)):
             if not COMMENT.match(text):
                 self.text_lines += 1
@@ -110,16 +113,15 @@ class _Census:
                     break
                 else:
                     self.faults += 1
-            else:
+            elif step != EMPTY:
                 self._open(label, word if step == LEAF else None)
-        if len(line) == LONGEST:
+        if len(line) >= LONGEST:
             while self.stack:
                 self._close()
 
     def _open(self, label: str, word: str | None) -> None:
         if self.stack:
             self.stack[-1][1].append(None)
-            self.faults += not label
         else:
             self.roots[label] += 1
         if word:
@@ -134,6 +136,7 @@ class _Census:
             self.leaves.append((label, words[0]))
         elif children:
             self.bare += words
+            self.faults += bool(self.stack and not label)
             self.phrases += [label] * bool(label)
             self.forks += bool(label) and len(children) - len(words) > 1
 
@@ -172,9 +175,10 @@ def _are_brackets(lines: Sequence[str], name: str) -> bool:
     marked = [line for line in lines if "(" in line or ")" in line]
     votes = Counter(map(_vote, marked))
     strong, weak, against = votes["nested"], votes["phrases"] + votes["wrapped"], votes["prose"]
+    flat = votes["wrapped"] + votes["lone"]
     if not any(line.strip("() \t") for line in marked):
         return False
-    if sum(line[0] == "(" and line[-1] == ")" for line in lines) == len(lines) == strong + votes["wrapped"]:
+    if sum(line[0] == "(" and line[-1] == ")" for line in lines) == len(lines) == strong + flat:
         return True
     if against <= 0.1 * len(marked) + (strong > against) and (
         (strong and strong + weak >= 0.2 * len(marked)) or (weak > 1 and weak >= 0.3 * len(marked))
@@ -198,9 +202,11 @@ def _vote(line: str) -> str:
     if max(depths, default=0) > 1 and (wraps or (line[0] == "(" and not balanced)):
         return "prose" if re.search(r"\w\(|\)[,.;:!?]", line) and not re.match(r"\(\s*+\(", line) else "nested"
     if wraps and not re.search(r"\w[.!?]\)$", line):
-        return "wrapped"
+        return "lone" if LONE_WORD.fullmatch(line) else "wrapped"
     if not balanced or AS_IN_PROSE.search(line):
         return "prose"
     if re.search(r"\(\s*+\(", line):
         return "nested"
+    if LONE_WORD.search(line):
+        return "prose"
     return "phrases" if AS_IN_PHRASES.search(line) else "unsure"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from scfg_mpi.errors import InputError, quote
@@ -26,17 +27,25 @@ class Parameters:
 
 
 def read_parameters(path: PathLike, encoding: str | None = None) -> Parameters:
-    numbers = {"CUTOFF_LEN": 40, "LABELED": 1}
+    """As in EVALB, what a file does not list is not deleted or equated."""
+    name, numbers, found = name_of(path), {"CUTOFF_LEN": 40, "LABELED": 1}, False
     lists: dict[str, list[list[str]]] = {key: [] for key in VALUES}
     for line, text in read_lines(path, encoding):
         key, *values = text.split() or ["#"]
-        if key in NUMBERS and values and values[0].isascii() and values[0][:10].isdigit():
-            numbers[key] = int(values[0][:10])
-        elif len(values) == VALUES.get(key):
+        if key[0] == "#":
+            continue
+        size, found = VALUES.get(key, 1), True
+        if "".join(values[size : size + 1]).startswith("#"):  # a comment after the values
+            del values[size:]
+        if key in NUMBERS and re.fullmatch("[0-9]{1,9}", " ".join(values)):
+            numbers[key] = int(values[0])
+        elif key in VALUES and len(values) == size:
             lists[key].append(values)
-        elif key[0] != "#":
+        else:
             remedy = f"the keywords are {', '.join([*NUMBERS, *VALUES])}"
-            raise InputError(f"expected a keyword and its value, not {quote(text)}", remedy, f"{name_of(path)}:{line}")
+            raise InputError(f"expected a keyword and its value, not {quote(text)}", remedy, f"{name}:{line}")
+    if not found:
+        raise InputError("the file holds no parameter", "write lines such as DELETE_LABEL TOP", name)
     deleted, for_length, quotes = (frozenset(row[0] for row in lists[key]) for key in VALUES if VALUES[key] == 1)
     labels, words = (frozenset(map(frozenset, lists[key])) for key in VALUES if VALUES[key] == 2)
     return Parameters(bool(numbers["LABELED"]), numbers["CUTOFF_LEN"], deleted, for_length, quotes, labels, words)

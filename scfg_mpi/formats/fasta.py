@@ -24,6 +24,7 @@ GAPS = "-."
 @dataclass
 class _Record:
     line: int
+    named: bool  # without headers, only a structure shows where a sequence ends
     sequence: list[str] = field(default_factory=list)
     structure: list[str] = field(default_factory=list)
     bases: int = 0
@@ -38,13 +39,14 @@ def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
         line = raw.strip()
         if not line or line[0] in ";#":
             continue
-        if line[0] == ">" and not (record and 0 < record.marks < record.bases and not re.search(r"\w", line)):
+        header = line[0] == ">" and not (record and 0 < record.marks < record.bases and not re.search(r"\w", line))
+        if header or not record or (not record.named and record.marks == record.bases and SEQUENCE.fullmatch(line)):
             if record:
                 yield _sentence(record, name, left_out)
-            record = _Record(number)
-        elif record is None:
-            raise InputError("a sequence before any header", "put a line such as >name first", f"{name}:{number}")
-        elif not record.structure and SEQUENCE.fullmatch(line):
+            record = _Record(number, header)
+        if header:
+            continue
+        if not record.structure and SEQUENCE.fullmatch(line):
             record.sequence.append("".join(line.split()))
             record.bases += len(record.sequence[-1])
             if record.bases > limits.LINE_CHARACTERS:
@@ -53,6 +55,8 @@ def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
         elif structure := STRUCTURE.fullmatch(line):
             record.structure.append(structure[1])
             record.marks += len(structure[1])
+            if record.marks > record.bases:
+                raise _misfit(record, name)
         else:
             cause = f"expected a sequence or its dot-bracket line, not {quote(line)}"
             raise InputError(cause, "begin each header with >", f"{name}:{number}")
@@ -65,9 +69,10 @@ def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
 def _sentence(record: _Record, name: str, left_out: Counter[str]) -> Sentence:
     place = f"{name}:{record.line}"
     sequence, structure = "".join(record.sequence).upper(), "".join(record.structure)
+    if not record.named and not structure:
+        raise InputError("a sequence with no header", "put a line such as >name before each", place)
     if structure and len(structure) != len(sequence):
-        cause = f"the structure has {len(structure)} positions and the sequence {len(sequence)}"
-        raise InputError(cause, "give one mark for each base", place)
+        raise _misfit(record, name)
     bases = sequence.translate(dict.fromkeys(map(ord, GAPS)))
     if len(bases) > limits.SENTENCE_TOKENS:  # as one word it costs nothing until it is refused or left out
         return Sentence(record.line, [bases])
@@ -86,6 +91,11 @@ def _sentence(record: _Record, name: str, left_out: Counter[str]) -> Sentence:
         moved = [0, *accumulate(int(base not in GAPS) for base in sequence)]
         pairs = [(moved[start], moved[end]) for start, end in pairs]
     return Sentence(record.line, bases, None, pairs)
+
+
+def _misfit(record: _Record, name: str) -> InputError:
+    cause = f"the structure has {record.marks:,} positions and the sequence {record.bases:,}"
+    return InputError(cause, "give one structure, with one mark for each base", f"{name}:{record.line}")
 
 
 def _loops(pairs: list[tuple[int, int]], length: int) -> list[int]:

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import chain
 
 from scfg_mpi import limits
-from scfg_mpi.errors import InputError, warn
+from scfg_mpi.errors import InputError, counted, warn
 from scfg_mpi.formats.source import PathLike, name_of, read_blocks
 
 Lines = Iterator[tuple[int, str]]
@@ -31,10 +31,11 @@ NOT_TEXT = {
     b"\x89HDF": "an HDF5 file",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
 }
+PLAIN = b"\t\n" + bytes(range(32, 127))
 CONTROL = re.compile("[\0-\x08\x0e-\x19\x1b-\x1f\ud800-\udfff]")
-UNUSUAL = re.compile("[\0-\x08\x0b\r-\x1f]")
-INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
-LINE_END = re.compile("\r\r\n|\r\n?|[\v\x85\u2028\u2029]")
+LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\v", "\u2028", "\u2029")
+# Thai, Lao, Burmese and Khmer part their words with the zero-width space; elsewhere it is left by copying.
+INVISIBLE = re.compile("[\ufeff\x1a\u200b](?<![\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]\u200b)")
 # What text in another code page looks like when it is read as Windows-1252.
 GARBLED = re.compile(r"[^\0-\x7f\s]{3,}|[^\W\d_][¡-¬®-³µ¶¸-¿×÷ƒˆ˜†‡‰‚„][^\W\d_]|[a-z][À-ÞŠŒŽŸ]")
 
@@ -59,12 +60,8 @@ def decode_lines(blocks: Iterator[bytes], name: str, encoding: str | None = None
         text = returns + decoder.decode(block, number)
         cut = max(len(text.rstrip("\r")), len(text) - 2) if block else len(text)  # a CR may yet get its LF
         text, returns = text[:cut], text[cut:]
-        if not text.isascii() or UNUSUAL.search(text):
-            text = INVISIBLE.sub("", LINE_END.sub("\n", text))
-            if control := CONTROL.search(text):
-                at = number + text.count("\n", 0, control.start())
-                cause = f"binary data (character {ord(control[0])}) where text should be"
-                raise InputError(cause, "give a text file, or name its encoding with --encoding", f"{name}:{at}")
+        if not text.isascii() or text.encode().translate(None, PLAIN):
+            text = _tidied(text, name, number)
         lines = text.split("\n")
         lines[0] = rest + lines[0]
         if len(lines[0]) > limits.LINE_CHARACTERS:
@@ -73,6 +70,21 @@ def decode_lines(blocks: Iterator[bytes], name: str, encoding: str | None = None
         rest = lines.pop() if block or not lines[-1] else ""
         yield from enumerate(map(partial(unicodedata.normalize, "NFC"), lines), number)
         number += len(lines)
+
+
+def _tidied(text: str, name: str, line: int) -> str:
+    """With one kind of line end, and without invisible marks. A few control characters are dirt; many are no text."""
+    for end in LINE_ENDS:
+        text = text.replace(end, "\n")
+    text = INVISIBLE.sub("", text if "\n" in text else text.replace("\x85", "\n"))
+    if control := CONTROL.search(text):
+        at = line + text.count("\n", 0, control.start())
+        text, found = CONTROL.subn(" ", original := text)
+        if "\0" in original or found > 1 + len(text) / 100:
+            cause = f"binary data (character {ord(control[0])}) where text should be"
+            raise InputError(cause, "give a text file, or name its encoding with --encoding", f"{name}:{at}")
+        warn(f"{name}:{at}: read {counted(found, 'control character')} as white space")
+    return text
 
 
 def held(lines: Iterable[tuple[int, str]], name: str, remedy: str) -> list[tuple[int, str]]:
@@ -117,7 +129,8 @@ class _Decoder:
         except UnicodeError as error:
             data, at = getattr(error, "object", block), getattr(error, "start", 0)
             place = f"{self.name}:{line + len((data[:at] + b'.').splitlines()) - 1}"
-            if CONTROL.search(data[:4096].decode("latin-1")) and self.encoding == "utf-8":
+            head = data[:4096].decode("latin-1")
+            if len(CONTROL.findall(head)) > len(head) / 100 and self.encoding == "utf-8":
                 raise InputError("this is binary data, not text", "give a text file", self.name) from None
             if not (self.may_turn and data[:at].isascii() and _is_western(data)):
                 remedy = "name its encoding with --encoding (such as cp1251, latin2 or shift_jis), or save it as UTF-8"

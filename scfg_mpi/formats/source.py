@@ -28,7 +28,10 @@ UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 NOT_DATA = re.compile(
-    r"(0*_?readme|licen[cs]e|copying|changelog)([-._].*)?|~\$.*|thumbs\.db|desktop\.ini|__macosx|.*~", re.I
+    r"(0*_?read_?me|licen[cs]e|copying|changelog|contributing|citation|makefile|md5sums?)([-._].*)?"
+    r"|.*\.(md|rst|log|pdf|docx?|html?|xml|json|ya?ml|bib|py|pl|sh|png|jpg|h5|bak)"
+    r"|~\$.*|.*~|thumbs\.db|desktop\.ini|__macosx",
+    re.I,
 )
 
 
@@ -59,7 +62,7 @@ def find_files(paths: Paths) -> list[str]:
         if ignored:
             warn(f"{path}: not read as data: {some(ignored, len(ignored))}")
         if not found:
-            raise InputError("the folder holds no data file", "give a corpus file, or a folder of them", path)
+            raise InputError("the folder holds no data file", "name the files to read", path)
         files += sorted(found, key=lambda file: Path(file).parts)
     if not files:
         raise InputError("no file was given", "name at least one")

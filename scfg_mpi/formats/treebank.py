@@ -3,51 +3,56 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain, starmap
 
+from scfg_mpi import limits
 from scfg_mpi.corpus.text import Sentence
-from scfg_mpi.corpus.tokens import escape_parentheses, split_words
+from scfg_mpi.corpus.tokens import is_punctuation, split_words
 from scfg_mpi.corpus.tree import ROOT, Phrase, Tree, category
-from scfg_mpi.errors import InputError, counted, quote, warn
+from scfg_mpi.errors import InputError, counted, warn
+from scfg_mpi.formats.layout import COMMENT, ROOTS, Layout, unbalanced
 from scfg_mpi.formats.lines import Lines
 
 # A word may hold any space but the ASCII ones, though not at its ends.
 WORD = re.compile(r"\)|[^\s)]++(?:[^\S \t\n\r\f\v]++[^\s)]++)*+")
-COMMENT = re.compile(r"\s*+(#|%|;|//|\*x\*|/~?\*|<)")
-MARKUP = re.compile(r"(?:<[^<>]*+>\s*+)++(?=\()")
-PIECE_OF_TREE = re.compile(r"\([^\s()]++ [^\s()]++\) ?[()]")
-UNESCAPED = re.compile(r"(\((?:-?[LR]RB-?|PUNCT?|PU|PAREN) )([()])(?=\))")
-ROOTS = frozenset({"", "TOP", "ROOT", "VROOT", "S1"})
 METADATA = frozenset({"CODE", "META", "METADATA"})
 SPECIAL = METADATA | {"ID", "-NONE-"}
 TRACE = re.compile(r"\*(T|ICH|CL|OP|U|NOT|RNR|PPA|0|\?|(?i:pro|con|exp|arb))\*([-=]\d+)*|\*-\d+")
 SILENT = re.compile(r"0|\*([\w+]+\*([-=]\d+)*)?")
 SILENT_HOST = re.compile(r"W?H?(NP|PP|ADJP|ADVP|QP)|C|P|CP|IP|TO|VB|MD|BE|HV|DO|CONJ")
 
-OPEN, CLOSE, LEAF, BARE = range(4)
-Step = tuple[int, str, str]  # one of those four, a label and a word
+OPEN, CLOSE, LEAF, BARE, EMPTY = range(5)  # EMPTY stands in a bracket that has only its label
+Step = tuple[int, str, str]  # one of those five, a label and a word
 Parts = tuple[int, list[str], list[str | None], list[tuple[str, int, int, int]]]  # line, words, tags, phrases
+CLOSING, UNFINISHED = (CLOSE, "", ""), ("", 0, 0, 0)
 
 
-def steps_of(line: str) -> Iterator[Step]:
-    return chain.from_iterable(map(_steps, line.replace("(", "\0(").split("\0")))
+def steps_of(text: str) -> Iterator[Step]:
+    first, *pieces = map(str.strip, text.split("("))
+    return chain(_words(first), chain.from_iterable(map(_steps, pieces)))
 
 
 @lru_cache(1 << 15)
 def _steps(piece: str) -> tuple[Step, ...]:
     """The steps from one opening bracket to the next. Treebanks repeat these pieces, hence the cache."""
-    steps: list[Step] = []
-    if piece[:1] == "(":
-        inside, close, after = piece[1:].partition(")")
-        label, *rest = inside.split(None, 1) or [""]
-        if close and rest and label not in SPECIAL and rest[0].isalnum() and rest[0] != "0":
-            steps, piece = [(LEAF, label, rest[0])], after
-        else:
-            steps, piece = [(OPEN, label, "")], "".join(rest) + close + after
-    return (*steps, *[(CLOSE, "", "") if word == ")" else (BARE, "", word) for word in WORD.findall(piece)])
+    inside, close, after = piece.partition(")")
+    label, *rest = inside.split(None, 1) or [""]
+    if label.endswith("##"):  # morphological features, as in NC##g=m|n=s##
+        label = label.partition("##")[0] or label
+    word = rest[0] if rest else ""
+    if close and word and word[0] not in "*0" and " " not in word and word.isprintable() and label not in SPECIAL:
+        return (LEAF, label, word), *_words(after)
+    if close and label and not word:
+        lone = (BARE, "", label) if len(inside) == 1 and is_punctuation(label) else (EMPTY, "", "")  # (,) is a word
+        return (OPEN, label, ""), lone, CLOSING, *_words(after)
+    return (OPEN, label, ""), *_words(word + close + after)
+
+
+@lru_cache(1 << 10)
+def _words(text: str) -> tuple[Step, ...]:
+    return tuple([CLOSING if word == ")" else (BARE, "", word) for word in WORD.findall(text)])
 
 
 def read_treebank(lines: Lines, name: str, clean: bool = True) -> Iterator[tuple[int, Tree]]:
@@ -71,54 +76,68 @@ def _trees(lines: Lines, name: str, clean: bool) -> Iterator[Parts]:
     tags: list[str | None] = []
     phrases: list[tuple[str, int, int, int]] = []
     stack: list[tuple[int, str, int]] = []  # place in phrases, label, first word
-    layout, began = _Layout(name), 0
-    for number, line in lines:
-        if not stack:
-            line, began = layout.between_trees(number, line), number
-        elif line[:1] != " ":
-            line = layout.inside_tree(number, line, stack[0][1])
-        if " ))" in line or " ()" in line:
-            line = UNESCAPED.sub(lambda found: found[1] + escape_parentheses(found[2]), line)
-        for step, label, word in steps_of(line):
+    layout, unlabelled, untagged, total = Layout(name), 0, 0, 0
+    for began, text in layout.texts(lines):
+        _check_size(text, name, began)
+        for step, label, word in steps_of(text):
             if step == LEAF:
                 words.append(word)
                 tags.append(label)
             elif step == OPEN:
                 stack.append((len(phrases), label, len(words)))
-                phrases.append(("", 0, 0, 0))
+                phrases.append(UNFINISHED)
             elif not stack:
-                if step == CLOSE or not COMMENT.match(word):
-                    raise layout.stray(number, word)
+                if not COMMENT.match(word):
+                    raise layout.stray(word)
                 break
-            elif step == CLOSE:
+            elif step == BARE:
+                if word[0] == "*" and stack[-1][1] != "-NONE-" and TRACE.fullmatch(word):
+                    layout.removed["unmarked empty element"] += 1
+                else:
+                    words.append(word)
+                    tags.append(None)
+            elif step == EMPTY:
+                layout.removed["wordless bracket"] += 1
+            else:
                 index, label, start = stack.pop()
-                size = len(words) - start
-                if size == 1 and label and tags[-1] is None:  # a tag and its word
+                end = len(words)
+                if end == start + 1 and label and tags[-1] is None and index == len(phrases) - 1:  # a tag and its word
                     phrases.pop()
                     tags[-1] = label
-                    if (label in SPECIAL or words[-1][0] in "*0") and layout.drops(label, words[-1], stack, clean):
+                    if (label in SPECIAL or words[-1][0] in "*0") and _drops(label, words[-1], stack, clean, layout):
                         del words[-1], tags[-1]
                     continue
-                if not size or (label in SPECIAL and layout.drops(label, "", stack, clean)):
+                if end == start or (label in SPECIAL and _drops(label, "", stack, clean, layout)):
                     del phrases[index:], words[start:], tags[start:]
                 else:
-                    phrases[index] = (label, start, start + size, len(stack))
+                    phrases[index] = (label, start, end, len(stack))
                     if not label and stack:
-                        layout.unlabelled += 1
+                        unlabelled += 1
                 if not stack:
+                    untagged, total = untagged + tags.count(None), total + len(tags)
                     yield began, words, tags, phrases
-                    words, tags, phrases, began = [], [], [], number
-            elif stack[-1] == (len(phrases) - 1, "", len(words)):  # the label stands on the line after its bracket
-                stack[-1] = (len(phrases) - 1, word, len(words))
-            else:
-                words.append(word)
-                tags.append(None)
-        if words and not stack:  # tagged words with no bracket around them
+                    words, tags, phrases = [], [], []
+        if words:  # tagged words with no bracket around them
             yield began, words, tags, []
             words, tags = [], []
-    if stack:
-        raise _unbalanced(name, began, f"lacks {len(stack)} ')' at the end of the file")
-    layout.report()
+    if 0 < untagged < total / 2:
+        warn(f"{name}: {counted(untagged, 'word')} with no tag, or several under one, each read as a token")
+    if unlabelled:
+        warn(f"{name}: read as labelled trees, with X for {counted(unlabelled, 'missing label')}")
+
+
+def _drops(label: str, word: str, above: list[tuple[int, str, int]], clean: bool, layout: Layout) -> bool:
+    """Whether a node is no part of the sentence. Deeper in a tree, ID is a symbol like any other."""
+    if label == "-NONE-":
+        return clean
+    outermost = not above or (len(above) == 1 and (above[0][1] in ROOTS or re.search(r"\d[,.]|[-_,.]\d", word)))
+    if label in METADATA or (label == "ID" and outermost):
+        layout.removed[f"{label} node"] += 1
+    elif SILENT.fullmatch(word) and SILENT_HOST.fullmatch(category(label)):
+        layout.removed["unmarked empty element"] += 1
+    else:
+        return False
+    return True
 
 
 @lru_cache(1 << 12)
@@ -128,83 +147,16 @@ def _name(label: str, outermost: bool, clean: bool) -> str:
     return (category(label).split("|")[0] if clean else label) or label or "X"
 
 
-def _unbalanced(name: str, began: int, what: str) -> InputError:
-    remedy = "mend its brackets, or use --format text if they are not structure"
-    return InputError(f"unbalanced brackets: the tree that begins here {what}", remedy, f"{name}:{began}")
-
-
-class _Layout:
-    """What a file holds besides its trees' words: comments, headers, metadata, and margins that show a fault."""
-
-    def __init__(self, name: str) -> None:
-        self.name, self.in_block = name, False
-        self.began, self.margin = 0, 0  # of the last tree that was indented no more than the one before
-        self.trees, self.first_flush = 0, 0  # the first tree with an inner bracket at the margin
-        self.first_header, self.headers, self.unlabelled = 0, 0, 0
-        self.removed: Counter[str] = Counter()
-
-    def between_trees(self, number: int, line: str) -> str:
-        """What there is of a tree on this line."""
-        text = line.strip()
-        margin = len(line) - len(line.lstrip())
-        if self.in_block or text.startswith(("/*", "/~*")):
-            *comment, text = re.split(r"\*~?/\s*", text, maxsplit=1)
-            self.in_block = not comment
-        if markup := MARKUP.match(text):
-            text = text[markup.end() :]
-        if self.in_block or not text or COMMENT.match(text):
-            return ""
-        prose = text[0] not in "()" or re.match(r"\([^\s()]*+\) ?\w", text)  # (c) 1995
-        if prose and not (PIECE_OF_TREE.search(text) or (self.trees and "))" in text)):
-            self.first_header, self.headers = self.first_header or number, self.headers + 1
-            return ""
-        if text[0] != ")" and (not self.trees or margin <= self.margin or text.count("(") == text.count(")")):
-            self.began, self.margin = number, margin
-        self.trees += 1
-        return text
-
-    def inside_tree(self, number: int, line: str, root: str) -> str:
-        """A line at the margin goes on with the open tree, unless it is a comment or plainly begins the next."""
-        if re.match(r"(#|;;|%%|//)\s*+[^\s()]", line):
-            return ""
-        if opening := re.match(r"\(\s*+([^\s()]*+)\s*+(\(?)", line):
-            unusual = self.trees > 3 and self.first_flush in (0, self.trees)
-            if opening[1] == root and ((root in ROOTS and (root or opening[2])) or unusual):
-                raise _unbalanced(self.name, self.began, f"is not closed where the next one begins, on line {number}")
-            self.first_flush = self.first_flush or self.trees
-        return line
-
-    def drops(self, label: str, word: str, above: list[tuple[int, str, int]], clean: bool) -> bool:
-        """Whether a node is no part of the sentence. Deeper in a tree, ID is a symbol like any other."""
-        if label == "-NONE-":
-            return clean
-        outermost = not above or (len(above) == 1 and (above[0][1] in ROOTS or re.search(r"\d[,.]|[-_,.]\d", word)))
-        if label in METADATA or (label == "ID" and outermost):
-            self.removed[f"{label} node"] += 1
-        elif TRACE.fullmatch(word) or (SILENT.fullmatch(word) and SILENT_HOST.fullmatch(category(label))):
-            self.removed["unmarked empty element"] += 1
-        else:
-            return False
-        return True
-
-    def stray(self, number: int, word: str) -> InputError:
-        what = f"{quote(word)} outside its brackets" if word else "a ')' too many"
-        return _unbalanced(self.name, self.began or number, f"has {what} on line {number}")
-
-    def report(self) -> None:
-        if self.in_block:
-            raise InputError("a comment that begins with /* never ends", "close it with */", self.name)
-        if self.headers:
-            warn(f"{self.name}:{self.first_header}: left out {counted(self.headers, 'line')} of text outside any tree")
-        if self.removed:
-            warn(f"{self.name}: removed " + ", ".join(counted(n, what) for what, n in sorted(self.removed.items())))
-        if self.unlabelled:
-            warn(f"{self.name}: read as labelled trees, with X for {counted(self.unlabelled, 'missing label')}")
+def _check_size(text: str, name: str, line: int) -> None:
+    if len(text) > limits.BRACKETS and text.count("(") > limits.BRACKETS:
+        cause = f"over {limits.BRACKETS:,} brackets in one tree or on one line"
+        raise InputError(cause, "begin each sentence on a line of its own", f"{name}:{line}")
 
 
 def bracket_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
     """A sentence a line, with as many or as few unlabelled brackets as it likes."""
     for number, line in lines:
+        _check_size(line, name, number)
         words: list[str] = []
         starts, brackets = [], []
         for token in split_words(line.replace("(", " ( ").replace(")", " ) ")):
@@ -215,8 +167,8 @@ def bracket_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
             elif starts:
                 brackets.append((starts.pop(), len(words)))
             else:
-                raise _unbalanced(name, number, "has a ')' too many")
+                raise unbalanced(name, number, "has a ')' too many")
         if starts:
-            raise _unbalanced(name, number, f"lacks {len(starts)} ')' at the end of its line")
+            raise unbalanced(name, number, f"lacks {len(starts)} ')' at the end of its line")
         if words or brackets:
             yield Sentence(number, words, None, brackets)

@@ -4,105 +4,159 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from scfg_mpi.errors import warn
-from scfg_mpi.formats.grammars.spelling import NUMBER, WrittenRule, is_number, malformed, number_of
+from scfg_mpi.errors import counted, warn
+from scfg_mpi.formats.grammars.spelling import (
+    ARROW,
+    NUMBER,
+    QUOTED,
+    Row,
+    WrittenRule,
+    is_number,
+    is_quoted,
+    malformed,
+    unquoted,
+)
 from scfg_mpi.grammar.model import Terminal
 
-ARROW = r"(?:[-–—=]{1,2}>|[→⟶⇒\uf0e0]|::=)"
-RULE = re.compile(rf"\s*(?:({NUMBER})\s+)?(\S+?)(?:\s+{ARROW}(?!\S)|\s*{ARROW}(?!\S*\s+{ARROW}\s))(.*)")
-QUOTED = r"""(?:'[^']*'|"[^"]*"|[‘’‚][^‘’]*[’‘]|[“”„«][^“”]*[”“»]|[‘’]\S+[’‘](?!\S))"""
-WEIGHT = rf"\[\s*({NUMBER})\s*\]|\(\s*({NUMBER})\s*\)|:\s*({NUMBER})"
-QUOTED_TOKEN = re.compile(rf"""(?:{WEIGHT})|({QUOTED}(?![^\s|\[(:#'"]))|(#.*)|(\||[^\s|\['"‘“(:][^\s|\[(:"]*|\S+)""")
-ENDING = re.compile(rf"(?:\[\s*({NUMBER})\s*\]|\(\s*({NUMBER})\s*\)|(?<!\d):({NUMBER})|(?<=\s):\s+(\d*[.,]\d+))\s*$")
+RULE = re.compile(
+    rf"(?:({NUMBER})\s++)?(\S{{1,9000}}?)(?:\s++{ARROW}(?!\S)|\s*+{ARROW}(?!\S{{0,100}}+\s++{ARROW}\s))(.*)"
+)
+WEIGHT = rf"\[\s*+({NUMBER})\s*+\]|\(\s*+({NUMBER})\s*+\)|:\s*+({NUMBER})"
+SYMBOL = rf"""[^\s|\['"‘“(:][^\s|\[(:"]*+(?:[(:](?!\s*+{NUMBER})[^\s|\[]*+)?"""
+QUOTED_TOKEN = re.compile(rf"""{WEIGHT}|({QUOTED}(?![^\s|\[(:#'"]))|(#.*)|(\||{SYMBOL}|\S++)""")
+# Among bare terminals 's and s' are words, so what is quoted there has no spaced bar, and no space at an end.
+UNBARRED = rf"""(?!.[^'"’‘”“»]{{0,100}}?\s\|\s){QUOTED}"""
+ANY_TOKEN = re.compile(rf"{UNBARRED}(?![^\s|\[(:#])|#.*|[^\s|]++")
+PLAIN_TOKEN = re.compile(rf"(?=.\S){UNBARRED}(?!\S)(?<!\s.)|\S++")
+# Where terminals are bare, ( 1 ) and 12:30 are terminals: a weight spelt so needs its decimal mark.
+FRACTION = r"(?=[-+−]?\d*+[.,/]\d)"
+ENDING = re.compile(
+    rf"(?:\[ ?({NUMBER}) ?\]|\((?: {FRACTION})?({NUMBER}) ?\)|(?:(?<!\d):|: ?{FRACTION})({NUMBER}))$",
+)
+AFTERTHOUGHT = re.compile(rf"(?<=\s)[#;@]\s*+({NUMBER})$")
+MISPLACED = re.compile(rf"->|→|[(\[]{NUMBER}[)\]]|[(\[]{FRACTION}\S*|\[\S*\d%?\]|\(\S*\d%\)|\d*+[.,]\d++[)\]]")
 EMPTY = ("ε", "ϵ", "<eps>")
 
-Row = tuple[int, str]
+Alternative = tuple[list[str], str]  # children and weight
+
+
+class _Line(NamedTuple):
+    number: int
+    weight: str  # before the parent
+    parent: str
+    rest: str
 
 
 def arrow_rules(rows: Sequence[Row], name: str, nltk: bool) -> tuple[list[WrittenRule], bool]:
     """The rules, and whether their terminals are quoted: so in an NLTK file with any, or in another with most."""
-    parts = list(_parts(rows, name))
-    parents = {parent for _, _, parent, _ in parts}
-    words = {
-        word
-        for _, _, _, rest in parts
-        for word in re.findall(rf"{QUOTED}(?![^\s|\[(:#])|[^\s|]+", ENDING.sub("", rest))
-    }
-    marked = sum(len(word) > 2 and bool(re.fullmatch(QUOTED, word)) for word in words)
-    bare = sum(word[0].isalpha() and word not in parents for word in words)
-    quoted = marked > (0 if nltk else bare)
+    lines = list(_lines(rows, name))
+    if all(AFTERTHOUGHT.search(line.rest) for line in lines):  # S -> NP VP # 0.5
+        lines = [line._replace(rest=AFTERTHOUGHT.sub(r"[\1]", line.rest)) for line in lines]
+    parents = {line.parent for line in lines}
+    words = {word for line in lines for word in ANY_TOKEN.findall(line.rest) if word[0] != "#"}
+    bare = sum(word[0].isalpha() for word in words - parents)
+    quoted = sum(bool(is_quoted(word)) for word in words) > (0 if nltk else bare)
     rules = []
-    for line, weight, parent, rest in parts:
-        place = f"{name}:{line}"
-        for children, trailing in _quoted(rest, place) if quoted else _plain(rest, parents, place):
-            if (
-                len(children) == 1
-                and not isinstance(children[0], Terminal)
-                and children[0] in EMPTY
-                and children[0] not in parents
-            ):
-                warn(f"{name}: {children[0]} is read as the empty string; quote it if it is a terminal")
-                children = []
-            text = trailing or weight
-            rules.append(WrittenRule(line, parent, children, number_of(text, place) if text else None))
-    return _with_bare_weights(rules, name), quoted
+    for number, weight, parent, rest in lines:
+        place = f"{name}:{number}"
+        alternatives = _quoted(rest, place) if quoted else _plain(_uncommented(rest, words, place), parents, place)
+        rules += [WrittenRule(number, parent, children, trailing or weight) for children, trailing in alternatives]
+    return _with_empty_rules(_with_bare_weights(rules, name), parents, name), quoted
 
 
-def _parts(rows: Sequence[Row], name: str) -> Iterator[tuple[int, str | None, str, str]]:
-    """(line, leading weight, parent, the rest), with continued lines joined."""
-    joined: list[Row] = []
-    for line, text in rows:
-        if joined and re.search(r"(\s\\|[|\]'\"]\\)$", joined[-1][1]):
-            joined[-1] = (joined[-1][0], f"{joined[-1][1][:-1]} {text}")
-        elif joined and not RULE.fullmatch(text) and (text[0] == "|" or joined[-1][1].endswith("|")):
-            joined[-1] = (joined[-1][0], f"{joined[-1][1]} {text}")
+def _lines(rows: Sequence[Row], name: str) -> Iterator[_Line]:
+    """A rule goes on after a backslash, and before or after a bar."""
+    joined: list[tuple[int, list[str]]] = []
+    for number, text in rows:
+        last = joined[-1][1][-1] if joined else ""
+        if re.fullmatch(r"[\s|\])'\"]\\", last[-2:]) and not RULE.fullmatch(text):
+            joined[-1][1][-1:] = [last[:-1], text]
+        elif last and (text[0] == "|" or last[-1] == "|") and not RULE.fullmatch(text):
+            joined[-1][1].append(text)
         else:
-            joined.append((line, text))
-    for line, text in joined:
-        if not (rule := RULE.fullmatch(text)):
-            raise malformed("one symbol, an arrow and its children, as in S -> NP VP", text, f"{name}:{line}")
-        yield line, rule[1], rule[2], rule[3]
+            joined.append((number, [text]))
+    for number, parts in joined:
+        if not (rule := RULE.fullmatch(text := " ".join(parts))):
+            raise malformed("one symbol, an arrow and its children, as in S -> NP VP", text, f"{name}:{number}")
+        yield _Line(number, *rule.groups(""))
 
 
-def _quoted(rest: str, place: str) -> Iterator[tuple[list[str], str | None]]:
+def _quoted(rest: str, place: str) -> Iterator[Alternative]:
     children: list[str] = []
-    weight = None
+    weight = ""
     for *weights, terminal, comment, other in QUOTED_TOKEN.findall(rest):
         if other == "|":
             yield children, weight
-            children, weight = [], None
+            children, weight = [], ""
         elif comment:
             break
-        elif weight or (other and (other[0] in "['\"‘“(:" or "]" in other or re.fullmatch(ARROW, other))):
+        elif weight or (other and (other[0] in "['\"‘“(:" or other[-1] in ']"”' or re.fullmatch(ARROW, other))):
             raise malformed("symbols and quoted terminals, then a weight such as [0.5]", rest, place)
         elif any(weights):
             weight = "".join(weights)
         elif other or terminal[1:-1]:
-            children.append(other or Terminal(terminal[1:-1].replace(" ", "\xa0")))
+            children.append(other or unquoted(terminal))
     yield children, weight
 
 
-def _plain(rest: str, parents: set[str], place: str) -> Iterator[tuple[list[str], str | None]]:
-    rest = re.sub(
-        r"(?<=[\d\])])\s+#.*|(?<=\S)\s+#\s+[^\s|(\[:].*" if "#" not in parents else r"(?<=[\])])\s+#.*", "", rest
-    )
-    tight = "|" in rest and not any(word in parents for word in rest.split() if "|" in word)  # as in a|b, not ADVP|PRT
-    for part in re.split(r"\|" if tight else r"(?<!\S)\|(?!\S)", rest):
-        ending = ENDING.search(part)
-        words = (part[: ending.start()] if ending else part).split()
-        if any(re.fullmatch(rf"->|→|[(\[]{NUMBER}[)\]]?|\[\w*\d[\d.,]*\w*\]?", word) for word in words[1:]):
+def _uncommented(rest: str, names: set[str], place: str) -> str:
+    """A # after a child begins a comment, unless what follows it could be more of the rule."""
+    for mark in re.finditer(r"(?<=[^\s|])\s++#", rest):
+        before, after = rest[: mark.start()], rest[mark.end() :]
+        if after[:1].strip() or ENDING.search(before[-100:]):
+            return before
+        following = ENDING.sub("", " ".join(after.partition("|")[0].split())).split()
+        if not names.issuperset(following):
+            return before
+        if following:
+            warn(f"{place}: # is read as a terminal, since names of the grammar follow it")
+        break
+    return rest
+
+
+def _plain(rest: str, parents: set[str], place: str) -> Iterator[Alternative]:
+    alternatives: list[list[str]] = [[]]
+    for word in PLAIN_TOKEN.findall(rest):
+        # A bar parts alternatives even with no space around it, but not in a name such as ADVP|PRT.
+        whole = is_quoted(word) or word.partition(":")[0] in parents
+        for at, part in enumerate([word] if whole else word.split("|")):
+            if at:
+                alternatives.append([])
+            if part:
+                alternatives[-1].append(part)
+    for words in alternatives:
+        weight, tail = "", " ".join(words[-3:])
+        if ending := ENDING.search(tail):
+            weight = "".join(ending.groups(""))
+            words[-3:] = PLAIN_TOKEN.findall(tail[: ending.start()])
+        if any(map(MISPLACED.fullmatch, words[1:])):
             raise malformed("one rule a line: children, then a weight such as (0.5)", rest, place)
-        children = [Terminal(word[1:-1]) if len(word) > 2 and re.fullmatch(QUOTED, word) else word for word in words]
-        yield children, "".join(ending.groups("")) if ending else None
+        yield [unquoted(word) if is_quoted(word) else word for word in words], weight
 
 
 def _with_bare_weights(rules: list[WrittenRule], name: str) -> list[WrittenRule]:
-    """Read `A -> B C 0.4` as weighted, if every rule ends in a number and some number has a fraction."""
-    lasts = [rule.children[-1] if rule.children and rule.weight is None else "" for rule in rules]
-    if not all(is_number(last) and not isinstance(last, Terminal) for last in lasts) or all(map(str.isdigit, lasts)):
+    """Read `A -> B C 0.4` as weighted, if no weight is marked as one."""
+    lasts = [rule.children[-1] if rule.children else "" for rule in rules]
+    lasts = [last if is_number(last) and not isinstance(last, Terminal) else "" for last in lasts]
+    if any(rule.weight for rule in rules):
         return rules
+    if not all(lasts):
+        decimal = re.compile(r"(0?[.,]\d+|1[.,]0+)").fullmatch
+        lasts = [last if decimal(last) and rule.children[1:] else "" for rule, last in zip(rules, lasts, strict=True)]
+        if found := sum(map(bool, lasts)):
+            warn(f"{name}: the number that ends {counted(found, 'rule')} is read as a weight; quote it if it is not")
     return [
-        rule._replace(children=rule.children[:-1], weight=number_of(last, f"{name}:{rule.line}"))
+        rule._replace(children=rule.children[:-1], weight=last) if last else rule
         for rule, last in zip(rules, lasts, strict=True)
     ]
+
+
+def _with_empty_rules(rules: list[WrittenRule], parents: set[str], name: str) -> list[WrittenRule]:
+    for at, rule in enumerate(rules):
+        child = rule.children[0] if len(rule.children) == 1 else ""
+        if child in EMPTY and not isinstance(child, Terminal) and child not in parents:
+            warn(f"{name}: {child} is read as the empty string; quote it if it is a terminal")
+            rules[at] = rule._replace(children=[])
+    return rules

@@ -5,37 +5,32 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
-from scfg_mpi.formats.grammars.arrows import ARROW, Row
-from scfg_mpi.formats.grammars.spelling import WrittenRule, is_number, malformed, number_of
+from scfg_mpi.formats.grammars.spelling import Row, WrittenRule, is_arrow, is_number, malformed, unquoted
 from scfg_mpi.grammar.model import Terminal
 
-LISP_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|;.*|[()]|[^\s()]+')
+LISP_TOKEN = re.compile(r'"(?:[^"\\]|\\.){0,9000}+"|;.*|[()]|[^\s()]+')
 
 
 def johnson_rules(rows: Sequence[Row], name: str) -> Iterator[WrittenRule]:
-    """`[weight [pseudo-count]] parent --> children`; a missing weight is 1."""
-    for line, text in rows:
-        words, place = text.split(), f"{name}:{line}"
-        arrow = next((i for i, word in enumerate(words[:4]) if i and re.fullmatch(ARROW, word)), 0)
-        if not arrow or not all(map(is_number, words[: arrow - 1])):
-            raise malformed("[weight [pseudo-count]] parent --> children", text, place)
-        weight = number_of(words[0], place) if arrow > 1 else 1.0
-        pseudo_count = number_of(words[1], place, signed=True) if arrow > 2 else 0.0
-        yield WrittenRule(line, words[arrow - 1], words[arrow + 1 :], weight, pseudo_count)
+    """`[weight [pseudo-count]] parent --> children`. Among rules with weights, a missing one is 1."""
+    table = [(line, text, text.split()) for line, text in rows]
+    missing = "" if all(is_arrow("".join(words[1:2])) for _, _, words in table) else "1"
+    for line, text, words in table:
+        arrow = next((at for at, word in enumerate(words[:4]) if at and is_arrow(word)), 0)
+        if not arrow or not all(map(is_number, numbers := words[: arrow - 1])):
+            raise malformed("[weight [pseudo-count]] parent --> children", text, f"{name}:{line}")
+        yield WrittenRule(line, words[arrow - 1], words[arrow + 1 :], *(numbers or [missing]))
 
 
 def eisner_rules(rows: Sequence[Row], name: str) -> Iterator[WrittenRule]:
-    """`weight parent children`. A # begins a comment, unless it is an only child or has rules."""
+    """`weight parent children`. A # begins a comment, unless it is the first child or has rules."""
     table = [(line, text, text.split()) for line, text in rows]
-    hash_is_symbol = any(words[1:2] == ["#"] for _, _, words in table)
+    symbol = "#" if any(words[1:2] == ["#"] for _, _, words in table) else None
     for line, text, words in table:
         if len(words) < 2 or not is_number(words[0]):
             raise malformed("a weight, a parent and its children", text, f"{name}:{line}")
-        end = next(
-            (i for i, word in enumerate(words) if i > 2 and word[0] == "#" and not (hash_is_symbol and word == "#")),
-            None,
-        )
-        yield WrittenRule(line, words[1], words[2:end], number_of(words[0], f"{name}:{line}"))
+        end = next((at for at, word in enumerate(words) if at > 2 and word[0] == "#" and word != symbol), None)
+        yield WrittenRule(line, words[1], words[2:end], words[0])
 
 
 def edinburgh_rules(rows: Sequence[Row], name: str) -> Iterator[WrittenRule]:
@@ -55,12 +50,11 @@ def edinburgh_rules(rows: Sequence[Row], name: str) -> Iterator[WrittenRule]:
             if words is None:
                 words = []
             elif token != ")":
-                words.append(
-                    re.sub(r"\\(.)", r"\1", token[1:-1]) if len(token) > 2 and token[0] == token[-1] == '"' else token
-                )
+                is_string = len(token) > 2 and token[0] == token[-1] == '"'
+                words.append(str(unquoted(re.sub(r"\\(.)", r"\1", token))) if is_string else token)
             elif len(words) in (3, 4) and is_number(words[0]):
                 children = words[2:] if len(words) == 4 else [Terminal(words[2])]
-                yield WrittenRule(began[0], words[1], list(children), number_of(words[0], place))
+                yield WrittenRule(began[0], words[1], list(children), words[0])
                 words = None
             else:
                 raise malformed(expected, began[1], place)

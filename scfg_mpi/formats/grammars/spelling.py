@@ -1,51 +1,63 @@
-"""What the grammar formats share: numbers, the header comment, and names that a format cannot spell."""
+"""What the grammar formats share: numbers, arrows, quotes, and names that a format cannot spell."""
 
 from __future__ import annotations
 
 import math
 import re
+import sys
 from typing import NamedTuple
 
 from scfg_mpi.errors import InputError, quote
+from scfg_mpi.grammar.model import Terminal
+
+Row = tuple[int, str]
 
 HEADER = "scfg-mpi:"  # a comment that begins so holds, as JSON, what the format has no place for
-NUMBER = r"[-+−]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+−]?\d+)?|(?i:nan|inf(?:inity)?))"
-ESCAPE = re.compile(r"_x([0-9A-F]{2,5})_")
+NUMBER = r"[-+−]?(?:\d++/\d++|(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eE][-+−]?\d++)?|(?i:nan|inf(?:inity)?))"
+ARROW = r"(?:[-–—=]{1,2}>|[→⟶⇒➔\uf0e0]|::=)"
+QUOTED = r"""(?:'[^']*+'|"[^"]*+"|[‘’‚][^‘’‚]*+[’‘]|[“”„][^“”„]*+[”“]|«[^«»]*+»|[‘’]\S{1,100}[’‘](?!\S))"""
+ESCAPE = re.compile(r"_x([0-9A-F]{2,7})_")
+
+is_number = re.compile(NUMBER).fullmatch
+is_arrow = re.compile(ARROW).fullmatch
+is_quoted = re.compile(rf"(?=...){QUOTED}").fullmatch
 
 
 class WrittenRule(NamedTuple):
-    """A child that the format marks as a terminal is a `Terminal`."""
+    """Numbers are as typed, and empty if missing. A child that the format marks as a terminal is a `Terminal`."""
 
     line: int
     parent: str
     children: list[str]
-    weight: float | None
-    pseudo_count: float = 0.0
-
-
-def is_number(text: str) -> bool:
-    return re.fullmatch(NUMBER, text) is not None
+    weight: str
+    pseudo_count: str = ""
 
 
 def number_of(text: str, place: str, signed: bool = False) -> float:
-    value = float(text.replace(",", ".").replace("−", "-"))
+    above, _, below = text.replace(",", ".").replace("−", "-").partition("/")
+    value = float(above) / (float(below or 1) or math.nan)
     if not math.isfinite(value) or (value < 0 and not signed):
         raise InputError(f"the weight {quote(text)} is negative or not finite", "give a number of 0 or more", place)
     return value
 
 
+def unquoted(token: str) -> Terminal:
+    """A space in a terminal is a no-break space, as in a corpus; those that pad «guillemets» are not part of it."""
+    inside = token[1:-1]
+    return Terminal(re.sub(r"[^\S\u2007\u202f]", "\xa0", (inside.strip() if token[0] == "«" else "") or inside))
+
+
 def malformed(expected: str, line: str, place: str) -> InputError:
-    return InputError(
-        f"expected {expected}, not {quote(line.strip())}", "mend the rule, or make the line a comment", place
-    )
+    return InputError(f"expected {expected}, not {quote(line.strip())}", "mend the line, or make it a comment", place)
 
 
 def escape(name: str, unspellable: re.Pattern[str]) -> str:
     """The name with each character that the pattern finds written as _xHH_, its code point."""
-    name = re.sub(r"_(?=x[0-9A-F]{2})", "\0", name)
-    return (
-        unspellable.sub(lambda found: code_of(found[0]), name).replace(code_of("\0"), "\0").replace("\0", code_of("_"))
-    )
+    found = {match.start() for pattern in (unspellable, _NEVER_SPELT) for match in pattern.finditer(name)}
+    return "".join(code_of(c) if at in found else c for at, c in enumerate(name)) if found else name
+
+
+_NEVER_SPELT = re.compile(r"_(?=x[0-9A-F]{2})|[\u200b\ufeff]")
 
 
 def code_of(characters: str) -> str:
@@ -55,6 +67,6 @@ def code_of(characters: str) -> str:
 def unescape(name: str) -> str:
     def character(found: re.Match[str]) -> str:
         point = int(found[1], 16)
-        return found[0] if point < 0x20 or 0xD800 <= point <= 0xDFFF else chr(point)
+        return chr(point) if 0x20 <= point <= sys.maxunicode and not 0xD800 <= point <= 0xDFFF else found[0]
 
     return type(name)(ESCAPE.sub(character, name)) if "_x" in name else name

@@ -28,10 +28,12 @@ def _decimal(weight: float) -> str:
     return np.format_float_positional(weight, trim="0")  # NLTK reads no exponents
 
 
-_ARROWLIKE = r"(?<=[-–—=])>|[→⟶⇒\uf0e0]|(?<=::)="
+_ARROWLIKE = r"(?<=[-–—=])>|[→⟶⇒➔\uf0e0]|(?<=::)="
 _JOHNSON = re.compile(rf"\s|^[#;%]|^/(?=/)|{_ARROWLIKE}")
 _EISNER = re.compile(rf"\s|#|{_ARROWLIKE}")
-_PLAIN = re.compile(rf"""[\s|#\\]|^[;%'"‘’‚“”„«]|^/(?=/)|^[εϵ]$|^<(?=eps>$)|[(\[:](?=[-+−.,\w])|{_ARROWLIKE}""")
+_PLAIN = re.compile(
+    rf"""[\s|#\\]|^[;%'"‘’‚“”„«]|^/(?=/)|^[εϵ]$|^<(?=eps>$)|[(\[:](?=[-+−.,\w])|^[(\[](?=.)|(?<=\d)[)\]]$|{_ARROWLIKE}"""
+)
 _LISP = re.compile(r"""[\s()'`,;"#\\\[\]]|^\.$|^[-+.\d](?=[-+.\deE]*$)(?![-+]*$)|^\d$|^n(?=il$)""")
 DIALECTS = {
     "nltk": Dialect(
@@ -51,12 +53,11 @@ DIALECTS = {
 
 def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iterator[str]:
     """The start symbol's rules come first. With `bare`, NLTK's rules go without weights where all are uniform."""
-    dialect, shapes = DIALECTS[format], grammar._shapes
     if format == "edinburgh":
         grammar = _for_edinburgh(grammar)
-        shapes = grammar._shapes
+    dialect, shapes = DIALECTS[format], grammar._shapes
     symbols, terminals = _spelt(grammar, format)
-    wrapped = format == "eisner" and symbols[0] != "ROOT"
+    wrapped = format == "eisner" and symbols[0] != "ROOT"  # Eisner's programs start there
     yield from _header(grammar, format, wrapped)
     if format == "nltk":
         yield f"%start {symbols[0]}"
@@ -69,15 +70,14 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
     priors = grammar.pseudo_counts
     if priors is not None and format != "johnson":
         warn("the pseudo-counts are left out: only Johnson's format and HDF5 hold them")
+    elif priors is not None:
+        live |= priors != 0
     for rule in np.flatnonzero(live)[np.argsort(shapes.parents[live], kind="stable")].tolist():
         children = " ".join(symbols[c] if c >= 0 else terminals[-1 - c] for c in shapes.right_side(rule))
         prior = f"{float(priors[rule])!r}\t" if priors is not None and priors[rule] else ""
         parent = symbols[shapes.parents[rule]]
-        yield (
-            f"{parent} -> {children}"
-            if bare
-            else dialect.line(parent, children, float(grammar.probabilities[rule]), prior)
-        )
+        weight = float(grammar.probabilities[rule])
+        yield f"{parent} -> {children}" if bare else dialect.line(parent, children, weight, prior)
     if format not in ("nltk", "edinburgh"):  # where a symbol with no rules would be read as a terminal
         used = shapes.children[np.repeat(live, np.diff(shapes.offsets)) & (shapes.children >= 0)]
         for symbol in np.setdiff1d(used, shapes.parents[live]):
@@ -92,9 +92,7 @@ def _for_edinburgh(grammar: RuleGrammar) -> RuleGrammar:
         warn("Edinburgh's format holds only Chomsky normal form, so the grammar is converted to it")
         grammar = to_cnf(grammar)
     if (empty := grammar._binary().is_empty).any():
-        warn(
-            "Edinburgh's format has no empty rule, so that one is left out, and the start symbol sums to less than one"
-        )
+        warn("Edinburgh's format has no empty rule: it is left out, so the start symbol sums to less than one")
     return grammar._only(~empty)
 
 
@@ -102,19 +100,18 @@ def _spelt(grammar: RuleGrammar, format: str) -> tuple[list[str], list[str]]:
     dialect = DIALECTS[format]
     terminals = [escape(terminal, dialect.terminal) for terminal in grammar.terminals]
     symbols = [escape(symbol, dialect.symbol) for symbol in grammar.symbols]
+    if format == "eisner":
+        terminals = [code_of("R") + "OOT" if terminal == "ROOT" else terminal for terminal in terminals]
     taken = set() if format in ("nltk", "edinburgh") else set(terminals)
     for i, symbol in enumerate(grammar.symbols):
         if symbols[i] in taken or (format == "eisner" and i and symbol == "ROOT"):
             symbols[i] = f"{code_of(symbol[0])}{escape(symbol[1:], dialect.symbol)}"
         if symbols[i] in taken:  # it began with an escape already: the same code, written longer
             symbols[i] = symbols[i].replace("_x", "_x0", 1)
-    if format == "eisner" and symbols[0] != "ROOT":
-        terminals = [code_of("R") + "OOT" if terminal == "ROOT" else terminal for terminal in terminals]
     pairs = zip(grammar.symbols + grammar.terminals, symbols + terminals, strict=True)
     if renamed := [f"{old} as {new}" for old, new in pairs if old != new]:
-        warn(
-            f"{counted(len(renamed), 'name')} cannot stand in this format, and will be read back as they were: {some(renamed, len(renamed), 3)}"
-        )
+        names, shown = counted(len(renamed), "name"), some(renamed, len(renamed), 3)
+        warn(f"renamed {names} that this format cannot spell, in a way that reading it here undoes: {shown}")
     return symbols, [quoted(terminal) for terminal in terminals] if format == "nltk" else terminals
 
 
@@ -126,8 +123,6 @@ def _header(grammar: RuleGrammar, format: str, wrapped: bool) -> Iterator[str]:
         header["labels"] = labels
     comment = DIALECTS[format].comment
     if header and not comment:
-        warn(
-            f"this format has no place for the model's {' and '.join(header)}, so give the corpus options again when using it"
-        )
+        warn(f"this format has no place for the model's {' and '.join(header)}, which every other format keeps")
     elif header or wrapped:
         yield f"{comment} {HEADER} {json.dumps(header | ({'wrapped': True} if wrapped else {}))}"
