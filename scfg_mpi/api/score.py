@@ -16,7 +16,7 @@ from scfg_mpi.errors import InputError, counted, quote, require_at_least, some, 
 from scfg_mpi.grammar.dense import DenseGrammar
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.training.job import bits_per_token
+from scfg_mpi.training.fit import bits_per_token
 from scfg_mpi.training.team import Team, on_ranks
 from scfg_mpi.training.workload import Workload, check_charts
 

@@ -25,8 +25,10 @@ from scfg_mpi.formats.source import PathLike, extension
 from scfg_mpi.grammar.families import pack
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.constraints import Constraints
-from scfg_mpi.training.job import QUICK, Job, Progress, bits_per_token
+from scfg_mpi.training.fit import bits_per_token
+from scfg_mpi.training.job import QUICK, SHORT, TRAIN, VALIDATION, Job, Progress
 from scfg_mpi.training.journal import Journal
+from scfg_mpi.training.minimize import SHORT_LEAST, SHORT_SHARE
 from scfg_mpi.training.options import Options
 from scfg_mpi.training.resuming import describe_corpus, resumed
 from scfg_mpi.training.search import search, template
@@ -45,6 +47,7 @@ class TrainResult:
     log_likelihood: float
     bits_per_token: float
     held_out_bits_per_token: float | None
+    best_iteration: int | None  # with a validation corpus: the updates that the returned model has had
     sentences: float
     tokens: float
     unparsed: float
@@ -115,6 +118,7 @@ def train(
         if grammar and grammar.family in ("hmm", "idlp") and not floor:
             given.setdefault("model", grammar.family)
         with sole_writer(output) if output is not None else nullcontext(), threadpool_limits(1):
+            check_output(output, resume, overwrite)  # again: another job may have had the lock meanwhile
             if resume and output is not None and os.path.exists(output):
                 options, journal = resumed(output, text, given)
             else:
@@ -185,19 +189,23 @@ def _deal(job: Job, first: Model, corpus: Corpus, validation: Corpus | None) -> 
     first._kernel()
     if first.family == "hmm" and len(corpus.batch.brackets):
         warn("an HMM has no phrases, so the corpus's brackets are not used")
-    corpora = {"train": corpus} | ({"validation": validation.under(first.tokenization)} if validation else {})
+    corpora = {TRAIN: corpus} | ({VALIDATION: validation.under(first.tokenization)} if validation else {})
     for name, sentences in corpora.items():
         workload = Workload(sentences, first, brackets=True)
         job.team.deal(name, workload)
         if job.options.grammar or job.constraints or workload.unknown:
             totals = job.team.expect(name, first, counting=False)
             found = job.team.log_probabilities(name)
-            if job.constraints and totals.unparsed and name == "train":
+            if job.constraints and totals.unparsed and name == TRAIN:
                 job.team.expect(name, free, counting=False)
                 if len(lost := np.flatnonzero(np.isfinite(job.team.log_probabilities(name)) & ~np.isfinite(found))):
-                    cause = f"the constraints leave {counted(len(lost), 'sentence')} impossible, such as {spelt(sentences, lost[0])}"
+                    example = spelt(sentences, lost[0])
+                    cause = f"the constraints leave {counted(len(lost), 'sentence')} impossible, such as {example}"
                     raise InputError(cause, "loosen --constraints, or add symbols", sentences.place(lost[0]))
             report_unparsed(sentences, found, workload.lacking, fatal=not totals.sentences)
+            job.held_out_unparsed = totals.unparsed * (name == VALIDATION)
+        if job.options.minimize and name == TRAIN:
+            job.team.deal(SHORT, workload.cheapest(SHORT_SHARE, SHORT_LEAST))
 
 
 def _run(job: Job, first: Model, corpus: Corpus, began: float) -> TrainResult:
@@ -214,7 +222,7 @@ def _run(job: Job, first: Model, corpus: Corpus, began: float) -> TrainResult:
     if status != "stopped" and model is fit.model and not unparsed:
         log_likelihood = fit.log_likelihood
     elif status != "stopped" or job.last_iteration_seconds() < QUICK:
-        log_likelihood, sentences, tokens, unparsed, _, _ = job.team.expect("train", model, counting=False)
+        log_likelihood, sentences, tokens, unparsed, _, _ = job.team.expect(TRAIN, model, counting=False)
     return TrainResult(
         grammar=job.save(status, None if math.isnan(log_likelihood) else log_likelihood),
         status=status,
@@ -223,6 +231,7 @@ def _run(job: Job, first: Model, corpus: Corpus, began: float) -> TrainResult:
         log_likelihood=log_likelihood,
         bits_per_token=bits_per_token(log_likelihood, tokens),
         held_out_bits_per_token=fit.best_score[1] if fit.best_score else None,
+        best_iteration=fit.best_iteration if fit.best_score else None,
         sentences=whole(sentences),
         tokens=whole(tokens),
         unparsed=whole(unparsed),

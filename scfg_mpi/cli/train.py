@@ -42,7 +42,7 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
 @option("--floor X", "With --grammar or --init hmm: the weight of every absent rule.", float, "Model")
 @option("--init", "Where EM starts.  [default: random]", ("random", "uniform", "hmm"), "Search")
 @option("--seed S", "Fixes the result.  [default: 0]", int, "Search")
-@option("--iterations K", "The most updates of a run, resumed ones included.  [default: 1000]", int, "Search")
+@option("--iterations K", "The most updates of the model, resumed ones included.  [default: 1000]", int, "Search")
 @option("--tolerance X", "Bits/token an iteration at which to stop; 0 never does.  [default: 1e-6]", float, "Search")
 @option("--restarts R", "Keep the best of R starts.", int, "Search")
 @option("--minimize", "Merge, split and reallocate symbols to leave bad optima.", section="Search", default=None)
@@ -94,6 +94,7 @@ def command(team: Any, paths: list[str], as_json: bool, start: str | None, no_br
 
 
 def _print_summary(result: scfg_mpi.TrainResult, output: str) -> None:
+    sizes = f"{counted(result.sentences, 'sentence')}, {counted(result.tokens, 'token')}"
     print_facts(
         {
             "status": f"{ENDINGS[result.status]} {counted(result.iterations, 'iteration')}",
@@ -101,7 +102,8 @@ def _print_summary(result: scfg_mpi.TrainResult, output: str) -> None:
             "log-likelihood": result.log_likelihood,
             "bits per token": result.bits_per_token,
             "held out": result.held_out_bits_per_token,
-            "corpus": f"{counted(result.sentences, 'sentence')}, {counted(result.tokens, 'token')}, read as {result.format}",
+            "kept iteration": result.best_iteration,
+            "corpus": f"{sizes}, read as {result.format}",
             "skipped": result.skipped or None,
             "unparsed": result.unparsed or None,
             "time": f"{result.seconds:.1f} s on {counted(result.ranks, 'rank')}, {result.kernel} kernel",

@@ -70,12 +70,12 @@ class DenseGrammar(Model):
         return 20 * (len(self.A) + 8)
 
 
-def require_room(nonterminals: int, preterminals: int, terminals: int) -> None:
+def require_room(nonterminals: int, preterminals: int, terminals: int, purpose: str = "") -> None:
     """Training holds about a dozen arrays the size of the parameters."""
     size = nonterminals + preterminals
     require_memory(
         12 * 8 * (nonterminals * size**2 + size * terminals),
-        f"a dense grammar of {size:,} symbols and {terminals:,} terminals",
+        f"{purpose}a dense grammar of {size:,} symbols and {terminals:,} terminals",
         "use fewer symbols, or fewer terminals by way of --min-count",
     )
 

@@ -13,6 +13,8 @@ from scfg_mpi.training.fit import Fit
 from scfg_mpi.training.job import FINAL, Job
 from scfg_mpi.training.stopping import Schedule
 
+LEAST_WEIGHT = 1e-100  # of a variational rule: exp(digamma(x)) underflows for x below 1 / 700
+
 
 def em(job: Job, name: str, start: Callable[[], Fit], schedule: Schedule) -> Fit:
     """Run, or go on with, the EM run of this name."""
@@ -21,16 +23,14 @@ def em(job: Job, name: str, start: Callable[[], Fit], schedule: Schedule) -> Fit
         return fit
     while True:
         began = time.perf_counter()
-        totals = job.expect(fit.model, counting=fit.iterations < schedule.iterations)
+        totals = job.expect(fit.model, fit.iterations < schedule.iterations, schedule.corpus)
         held_out = job.held_out(fit.model) if schedule.validating else None
-        fit = fit.scored(totals.log_likelihood, totals.unparsed, held_out)
+        fit = fit.scored(totals, held_out)
         if fit.iterations >= schedule.iterations:
-            job.journal.record(name, fit := fit.ended("max_iterations"))
-            return fit
+            return job.journal.record(name, fit.ended("max_iterations"))
         model = maximize(job, fit.model, totals.counts)
         if status := schedule.verdict(fit, model, totals):
-            job.journal.record(name, fit := fit.ended(status))
-            return fit
+            return job.journal.record(name, fit.ended(status))
         job.journal.updates += 1
         fit = job.record(name, fit.updated(model, time.perf_counter() - began, held_out))
         if not schedule.quiet:
@@ -49,7 +49,10 @@ def maximize(job: Job, model: Model, counts: Floats) -> Model:
         return model
     from scipy.special import digamma  # SciPy is slow to import
 
+    # Variational Bayes: exp E[log p] under the Dirichlet posterior, for the rules that are not fixed.
     free = (counts > 1e-300) & (np.isnan(constraints.fixed(model)) if constraints else True)
     weights, room = model.parameters.copy(), model._totals(model.parameters * free)[free]
-    weights[free] = room * np.exp(digamma(counts[free]) - digamma(model._totals(counts * free)[free]))
+    weights[free] = room * np.exp(digamma(counts[free]) - digamma(model._totals(counts * free)[free])).clip(
+        LEAST_WEIGHT
+    )
     return model.with_parameters(weights)

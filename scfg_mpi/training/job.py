@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scfg_mpi.cluster import signals
+from scfg_mpi.errors import counted, warn
 from scfg_mpi.formats.source import PathLike
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.constraints import Constraints
-from scfg_mpi.training.fit import Fit
+from scfg_mpi.training.fit import Fit, bits_per_token
 from scfg_mpi.training.journal import Journal
 from scfg_mpi.training.options import Options
 from scfg_mpi.training.team import StoppedError, Team, Totals
 
-FINAL, BEST_START = "final", "start"  # names in the journal
+TRAIN, VALIDATION, SHORT = "train", "validation", "short"  # corpora that the ranks hold
+FINAL, BEST_START = "final", "final/start"  # names in the journal
+CANDIDATE = re.compile(rf"{BEST_START}(/\d+/(em|minimize))?")  # those of runs whose model may be the result
+GAIN = 1e-3  # bits per token, for a round of a search to count as progress
 QUICK = 2.0  # seconds: with iterations shorter than this, a stopped job still scores its model
 
 
@@ -34,10 +39,6 @@ class Progress(NamedTuple):
     held_out_bits_per_token: float | None
     seconds: float
     event: str | None = None
-
-
-def bits_per_token(log_likelihood: float, tokens: float) -> float:
-    return -log_likelihood / tokens / math.log(2) + 0.0 if tokens else math.nan
 
 
 @dataclass
@@ -55,13 +56,17 @@ class Job:
     stopping: bool = False
     saved_at: float = -math.inf
     saving_takes: float = 0
-    tokens: float = field(init=False)
+    held_out_unparsed: float = 0  # as many as the user has been told of
 
     def __post_init__(self) -> None:
-        self.tokens = self.corpus["tokens"]
         self.team.interrupted = self.interrupted
 
-    def expect(self, model: Model, counting: bool = True, corpus: str = "train") -> Totals:
+    @property
+    def named(self) -> list[str]:
+        """The symbols that must outlive a search."""
+        return self.constraints.symbols() if self.constraints else []
+
+    def expect(self, model: Model, counting: bool = True, corpus: str = TRAIN) -> Totals:
         if self.interrupted():
             raise StoppedError
         totals = self.team.expect(corpus, model, counting, self.seconds_left())
@@ -69,15 +74,17 @@ class Job:
             raise FloatingPointError(
                 "the expected counts are not finite, so training ends; any checkpoint is from before that"
             )
-        if counting:
-            self.rank_seconds, self.tokens = totals.rank_seconds, totals.tokens
+        if counting and corpus == TRAIN:
+            self.rank_seconds = totals.rank_seconds
         return totals
 
-    def held_out(self, model: Model) -> tuple[float, float] | None:
-        """Unparsed sentences and bits per token of the validation corpus, if there is one."""
-        if not self.options.validation:
-            return None
-        totals = self.expect(self.proper(model), False, "validation")
+    def held_out(self, model: Model) -> tuple[float, float]:
+        """Unparsed sentences and bits per token of the validation corpus."""
+        totals = self.expect(self.proper(model), False, VALIDATION)
+        if totals.unparsed > self.held_out_unparsed:
+            lost = counted(totals.unparsed - self.held_out_unparsed, "held-out sentence")
+            warn(f"training made {lost} impossible, so an earlier model counts as better; --prior keeps rules alive")
+            self.held_out_unparsed = math.inf
         return totals.unparsed, bits_per_token(totals.log_likelihood, totals.tokens)
 
     def proper(self, model: Model) -> Model:
@@ -100,49 +107,33 @@ class Job:
     def report(self, name: str, fit: Fit, iterations: int) -> None:
         history = fit.history
         before, held_out = history.log_likelihood[-1], history.validation[-1] if history.validation else None
-        step = name.removeprefix(FINAL).strip("/")
-        self.progress(
-            Progress(
-                step,
-                fit.iterations,
-                iterations,
-                before,
-                bits_per_token(before, self.tokens),
-                held_out,
-                history.seconds[-1],
-            )
-        )
+        bits = bits_per_token(before, fit.tokens)
+        self.progress(Progress(_step(name), fit.iterations, iterations, before, bits, held_out, history.seconds[-1]))
 
     def note(self, name: str, event: str, fit: Fit) -> None:
         """Log a step of the search, once however often the job is resumed."""
-        if name not in self.journal.events:
-            found = fit.log_likelihood
-            self.journal.events[name] = {
-                "step": name,
-                "event": event,
-                "iterations": fit.iterations,
-                "updates": self.journal.updates,
-                "log_likelihood": found,
-            }
-            bits = bits_per_token(found, self.tokens)
-            self.progress(
-                Progress(name, fit.iterations, fit.iterations, found, bits, None, sum(fit.history.seconds), event)
-            )
+        if (step := _step(name)) not in self.journal.events:
+            done, found, seconds = fit.iterations, fit.log_likelihood, sum(fit.history.seconds)
+            held_out = fit.best_score[1] if fit.best_score else None
+            facts = {"iterations": done, "updates": self.journal.updates, "log_likelihood": found}
+            self.journal.events[step] = {"step": step, "event": event, **facts}
+            self.progress(Progress(step, done, done, found, fit.bits_per_token, held_out, seconds, event))
 
     def repeat(self, name: str, rounds: int, step: Callable[[int, Fit | None], Fit], patience: float = math.inf) -> Fit:
-        """A resumable loop: each round gets the last one's fit. It ends early after `patience` rounds without a gain."""
+        """A resumable loop: each round gets the last one's fit. It ends early after `patience` rounds of no gain."""
         while (state := self.journal.rounds.get(name, [0, 0]))[0] < rounds and state[1] < patience:
             last = self.journal.fits.get(name)
             fit = step(state[0], last)
-            gained = last is None or fit.log_likelihood - last.log_likelihood > 1e-3 * self.tokens * math.log(2)
+            gained = last is None or last.bits_per_token - fit.bits_per_token > GAIN
             self.journal.rounds[name] = [state[0] + 1, 0 if gained else state[1] + 1]
             self.record(name, fit)
         return self.journal.fits[name]
 
     def shown(self) -> tuple[Fit, Model]:
-        """The fit that the file presents, and its model: the final run, else the best start, else the latest run."""
+        """The fit that the file presents, and its model: the final run, else the best finished one, else the latest."""
         fits = self.journal.fits
-        fit = fits.get(FINAL) or fits.get(BEST_START) or fits[next(reversed(fits))]
+        done = [fit for name, fit in fits.items() if CANDIDATE.fullmatch(name) and fit.history.status != "running"]
+        fit = fits.get(FINAL) or min(done, key=lambda fit: fit.badness, default=fits[next(reversed(fits))])
         return fit, self.proper(fit.best or fit.model)
 
     def save(self, status: str, log_likelihood: float | None = None) -> Model:
@@ -179,3 +170,7 @@ class Job:
             self.stopping = True
             self.save("stopped")
         return self.stopping
+
+
+def _step(name: str) -> str:
+    return name.removeprefix(FINAL).removeprefix("/")

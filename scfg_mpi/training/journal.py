@@ -1,7 +1,7 @@
 """The state of a whole training job, and its checkpoint.
 
 A search is ordinary code that names each of its runs of EM. On resume the same code runs again,
-and finds here every run that it still needs, finished or not. Names nest, as in `start/2/em`,
+and finds here every run that it still needs, finished or not. Names nest, as in `final/start/2/em`,
 and whatever is recorded under a name replaces all that lay below it, so the journal stays small.
 """
 
@@ -23,9 +23,10 @@ class Journal:
     events: dict[str, dict[str, Any]] = field(default_factory=dict)
     updates: int = 0
 
-    def record(self, name: str, fit: Fit) -> None:
+    def record(self, name: str, fit: Fit) -> Fit:
         self.fits = {key: old for key, old in self.fits.items() if not f"{key}/".startswith(f"{name}/")} | {name: fit}
         self.rounds = {key: old for key, old in self.rounds.items() if not key.startswith(f"{name}/")}
+        return fit
 
     def arrays(self, shown: Model) -> Arrays:
         """For the file's `state` group. The model that the file shows anyway is not stored twice."""

@@ -10,9 +10,17 @@ import numpy as np
 from scfg_mpi.arrays import Floats, Ints
 from scfg_mpi.grammar.dense import DenseGrammar, emits, symbol_names
 
+Shape = tuple[int, int]  # nonterminals, preterminals
+SMOOTHING = 0.05  # the weight of random rules beside a symbol's own
+TRACE = 1e-6  # the weight that keeps every rule alive
+
+
+def shape_of(grammar: DenseGrammar) -> Shape:
+    return len(grammar.A), len(grammar.B) - len(grammar.A)
+
 
 def cheapest_merges(
-    grammar: DenseGrammar, counts: Floats, shape: tuple[int, int], named: Collection[str]
+    grammar: DenseGrammar, counts: Floats, shape: Shape, named: Collection[str]
 ) -> list[tuple[int, int]]:
     """Pairs (kept, removed) of like symbols, of a kind that there are more of than `shape`, the cheapest first.
 
@@ -33,7 +41,7 @@ def cheapest_merges(
 
 def merged(grammar: DenseGrammar, counts: Floats, kept: int, removed: int, named: Collection[str]) -> DenseGrammar:
     """The grammar that the counts give when one symbol's are added to another's."""
-    A, B = grammar.unflatten(counts + 1e-6 * grammar.parameters)
+    A, B = grammar.unflatten(counts + TRACE * grammar.parameters)
     S, N = len(B), len(A) - (removed < len(A))
     fold = np.eye(S)
     fold[kept] += fold[removed]
@@ -42,39 +50,50 @@ def merged(grammar: DenseGrammar, counts: Floats, kept: int, removed: int, named
     return _resized(grammar, np.delete(np.arange(S), removed), A, fold @ B, named)
 
 
-def split(grammar: DenseGrammar, symbols: Ints, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
-    """Each of these symbols gets a twin, which shares its uses. Noise lets them part, and revives rules that have died."""
-    N = len(grammar.A)
-    origins = np.concatenate([np.arange(N), symbols[symbols < N], np.arange(N, len(grammar.B)), symbols[symbols >= N]])
-    N += int((symbols < N).sum())
-    shares = 1 / np.bincount(origins)[origins]
-    A = grammar.A[np.ix_(origins[:N], origins, origins)] * shares[:, None] * shares
-    B = grammar.B[origins]
-    A, B = (
-        weights * rng.exponential(size=weights.shape) for weights in (A + 0.05 / A[0].size, B + 0.05 * B.mean(axis=0))
-    )
-    return _resized(grammar, origins, A, B * emits(N, len(B) - N), named)
+def split(grammar: DenseGrammar, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
+    """Each symbol gets a twin, which shares its uses. Noise lets them part, and revives rules that have died."""
+    origins, N = _twice(grammar), 2 * len(grammar.A)
+    A = grammar.A[np.ix_(origins[:N], origins, origins)] / 4 + SMOOTHING / len(origins) ** 2
+    B = (grammar.B[origins] + SMOOTHING * grammar.B.mean(axis=0)) * emits(N, len(origins) - N)
+    return _resized(grammar, origins, A * rng.exponential(size=A.shape), B * rng.exponential(size=B.shape), named)
 
 
-def reallocated(
-    grammar: DenseGrammar, size: tuple[int, int], rng: np.random.Generator, named: Collection[str]
-) -> DenseGrammar:
-    """With free symbols added until it has this size, as in steps 3 and 4 of Lari and Young's minimisation.
+def regrown(grammar: DenseGrammar, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
+    """A random grammar of twice the symbols."""
+    N, P = shape_of(grammar)
+    return _resized(grammar, _twice(grammar), *_random(2 * N, 2 * P, len(grammar.terminals), rng), named)
+
+
+def reallocated(grammar: DenseGrammar, shape: Shape, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
+    """With free symbols added until it has this shape, as in steps 3 and 4 of Lari and Young's minimisation.
 
     The new symbols get random rules, and the old ones some new random rules that use them.
     """
-    (N, P), old_N, old_S = size, len(grammar.A), len(grammar.B)
-    origins = np.concatenate(
-        [np.arange(old_N), np.full(N - old_N, -1), np.arange(old_N, old_S), np.full(P - old_S + old_N, -1)]
-    )
-    old = np.flatnonzero(origins >= 0)
-    A = rng.exponential(size=(N, N + P, N + P)) / (N + P) ** 2
-    B = rng.exponential(size=(N + P, len(grammar.terminals))) / len(grammar.terminals) * emits(N, P)
+    (N, P), (old_N, old_P) = shape, shape_of(grammar)
+    old = np.concatenate([np.arange(old_N), N + np.arange(old_P)])
+    origins, among_old = np.full(N + P, -1), np.ix_(old[:old_N], old, old)
+    origins[old] = np.arange(len(old))
+    A, B = _random(N, P, len(grammar.terminals), rng)
     A[:old_N] *= 0.3
-    B[old] *= 0.05
-    A[np.ix_(old[:old_N], old, old)] = 0.05 * A[np.ix_(old[:old_N], old, old)] + grammar.A
-    B[old] += grammar.B
+    A[among_old] = SMOOTHING * A[among_old] + grammar.A
+    B[old] = SMOOTHING * B[old] + grammar.B
     return _resized(grammar, origins, A, B, named)
+
+
+def revived(grammar: DenseGrammar) -> DenseGrammar:
+    """With a trace of every rule, so that no sentence is impossible, whatever part of a corpus it was trained on."""
+    A = grammar.A + TRACE / grammar.A[0].size
+    grammar = replace(grammar, A=A, B=grammar.B + TRACE / grammar.B.shape[1] * emits(*shape_of(grammar)))
+    return grammar.reestimated(grammar.parameters)
+
+
+def _twice(grammar: DenseGrammar) -> Ints:
+    """Every nonterminal, and again; then every preterminal, and again."""
+    return np.concatenate([np.tile(kind, 2) for kind in np.split(np.arange(len(grammar.B)), [len(grammar.A)])])
+
+
+def _random(N: int, P: int, V: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    return rng.exponential(size=(N, N + P, N + P)) / (N + P) ** 2, rng.exponential(size=(N + P, V)) / V * emits(N, P)
 
 
 def _resized(grammar: DenseGrammar, origins: Ints, A: Floats, B: Floats, named: Collection[str]) -> DenseGrammar:
@@ -84,7 +103,7 @@ def _resized(grammar: DenseGrammar, origins: Ints, A: Floats, B: Floats, named: 
         name = grammar.symbols[origin]
         names.append(name if origin >= 0 and (name in named or origin == 0) and name not in names else None)
     resized = replace(grammar, A=A, B=B, symbols=symbol_names(names, len(A)))
-    return resized.reestimated(resized.parameters)
+    return revived(resized.reestimated(resized.parameters))
 
 
 def _pooling(rows: Floats) -> Floats:

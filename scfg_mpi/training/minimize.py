@@ -8,83 +8,72 @@ from functools import partial
 
 import numpy as np
 
+from scfg_mpi.errors import counted
 from scfg_mpi.grammar.dense import DenseGrammar
 from scfg_mpi.training.em import em
 from scfg_mpi.training.fit import Fit
-from scfg_mpi.training.job import Job
-from scfg_mpi.training.merging import cheapest_merges, merged, reallocated, split
-from scfg_mpi.training.starts import shaken, uniform_grammar
+from scfg_mpi.training.job import SHORT, Job
+from scfg_mpi.training.merging import Shape, cheapest_merges, merged, reallocated, regrown, revived, shape_of, split
 from scfg_mpi.training.stopping import Schedule
 
-MOVES = ("regrow", "reallocate", "split")
-ROUNDS, PATIENCE = 12, 3  # at most; and without a gain
-CANDIDATES, TRIAL_STEPS = 4, 3  # merges tried at each size; updates after each
-GROWN_STEPS, GROWN_TOLERANCE = 200, 1e-5
+MOVES = ("split", "regrow", "reallocate")
+ROUNDS, PATIENCE = 12, 5  # at most; and in a row without a gain
+SHORT_SHARE, SHORT_LEAST = 0.3, 100  # of the corpus's cost, and distinct sentences: what moves are made on
+GROWN = Schedule(50, 1e-4, patient=False, corpus=SHORT)
+TRIAL = Schedule(2, quiet=True, corpus=SHORT)
+CANDIDATES, HARMLESS = 4, 2e-3  # merges tried at each size, unless one loses fewer bits a token than this
+ROUGH = 1e-5  # the tolerance of a round; the last run polishes the winner
 
 
 def minimize(job: Job, name: str, plain: Fit, schedule: Schedule, seed: list[int]) -> Fit:
-    """Rounds of moves, each from the best grammar so far, which one replaces only by beating it."""
-    shape = _shape(plain)
-    named = job.constraints.symbols() if job.constraints else []
-    loose = Schedule(min(schedule.iterations, GROWN_STEPS), max(schedule.tolerance, GROWN_TOLERANCE), patient=False)
-
-    def run(step: str, grammar: Callable[[], DenseGrammar], how: Schedule) -> Fit:
-        return em(job, step, lambda: Fit(job.constrained(grammar())), how)
-
-    def merge_down(step: str, fit: Fit, target: tuple[int, int]) -> Fit:
-        def merge(_: int, last: Fit | None) -> Fit:
-            grammar = _dense(last or fit)
-            counts = job.expect(grammar).counts
-            trials = [
-                run(f"{step}/{a}+{b}", partial(merged, grammar, counts, a, b, named), Schedule(TRIAL_STEPS, quiet=True))
-                for a, b in cheapest_merges(grammar, counts, target, named)[:CANDIDATES]
-            ]
-            return min(trials, key=lambda trial: (trial.unparsed, -trial.log_likelihood), default=last or fit)
-
-        merges = sum(_shape(fit)) - sum(target)
-        return job.repeat(step, merges, merge) if merges else fit
+    """Rounds of moves, each from the best grammar so far, which one replaces only by beating it on the whole corpus."""
+    shape = shape_of(_dense(plain))
+    rough = replace(schedule, tolerance=max(schedule.tolerance, ROUGH), patient=False)
 
     def round(number: int, best: Fit | None) -> Fit:
         if best is None:
             return plain
         step, move, rng = f"{name}/{number}", MOVES[(number - 1) % len(MOVES)], np.random.default_rng([*seed, number])
         if move == "reallocate":
-            fewer = (shape[0] - (shape[0] + 2) // 4, shape[1] - (shape[1] + 2) // 4)
-            tried = merge_down(f"{step}/merge", best, fewer)
-            did = f"merged away {sum(shape) - sum(_shape(tried))} redundant or useless symbols and reallocated them"
-            start = partial(reallocated, _dense(tried), shape, rng, named)
+            freed = (shape[0] + 2) // 4, (shape[1] + 2) // 4
+            fewer = _merged_down(job, f"{step}/merge", _dense(best), (shape[0] - freed[0], shape[1] - freed[1]))
+            start = partial(reallocated, fewer, shape, rng, job.named)
+            did = f"merged away and reallocated {counted(sum(shape) - len(fewer.symbols), 'symbol')}"
         else:
-            grow = (
-                partial(_afresh, job, _dense(best), rng)
-                if move == "regrow"
-                else partial(_split_all, _dense(best), rng, named)
-            )
-            tried = merge_down(f"{step}/merge", run(f"{step}/grown", grow, loose), shape)
-            did = f"{'grew a new grammar of' if move == 'regrow' else 'split into'} {2 * sum(shape)} symbols and merged back to {sum(shape)}"
-            start = partial(_dense, tried)
-        tried = run(f"{step}/em", start, replace(schedule, rival=best))
-        better = tried.history.status != "dropped" and tried.beats(best)
+            grow = partial(split if move == "split" else regrown, _dense(best), rng, job.named)
+            grown = _dense(_run(job, f"{step}/grown", grow, GROWN))
+            start = partial(revived, _merged_down(job, f"{step}/merge", grown, shape))
+            did = f"{'split into' if move == 'split' else 'grew afresh'} {len(grown.symbols)} symbols and merged back"
+        tried = _run(job, f"{step}/em", start, replace(rough, rival=best))
+        better = tried.beats(best)
         job.note(step, f"{did}: {'kept' if better else 'no better'}", tried)
         return tried if better else best
 
     return job.repeat(name, 1 + ROUNDS, round, PATIENCE)
 
 
+def _merged_down(job: Job, name: str, grammar: DenseGrammar, shape: Shape) -> DenseGrammar:
+    """One pair of symbols at a time: of the cheapest pairs, the one that is best after a little EM."""
+
+    def merge(_: int, last: Fit | None) -> Fit:
+        larger = _dense(last) if last else grammar
+        totals = job.expect(larger, corpus=SHORT)
+        best = before = Fit(larger).scored(totals, None)
+        for number, (a, b) in enumerate(cheapest_merges(larger, totals.counts, shape, job.named)[:CANDIDATES]):
+            trial = _run(job, f"{name}/{number}", partial(merged, larger, totals.counts, a, b, job.named), TRIAL)
+            best = trial if not number or trial.beats(best) else best
+            if best.bits_per_token - before.bits_per_token < HARMLESS:
+                break
+        return best
+
+    merges = len(grammar.symbols) - sum(shape)
+    return _dense(job.repeat(name, merges, merge)) if merges else grammar
+
+
+def _run(job: Job, name: str, start: Callable[[], DenseGrammar], schedule: Schedule) -> Fit:
+    return em(job, name, lambda: Fit(job.constrained(start())), schedule)
+
+
 def _dense(fit: Fit) -> DenseGrammar:
     assert isinstance(fit.model, DenseGrammar)
     return fit.model
-
-
-def _shape(fit: Fit) -> tuple[int, int]:
-    grammar = _dense(fit)
-    return len(grammar.A), len(grammar.B) - len(grammar.A)
-
-
-def _split_all(grammar: DenseGrammar, rng: np.random.Generator, named: list[str]) -> DenseGrammar:
-    return split(grammar, np.arange(len(grammar.B)), rng, named)
-
-
-def _afresh(job: Job, like: DenseGrammar, rng: np.random.Generator) -> DenseGrammar:
-    grown = _split_all(like, rng, job.constraints.symbols() if job.constraints else [])
-    uniform = uniform_grammar(len(grown.A), len(grown.B) - len(grown.A), like.terminals)
-    return grown.with_parameters(shaken(uniform, rng).parameters)

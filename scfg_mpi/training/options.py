@@ -69,10 +69,11 @@ class Options:
         for name, was in old.items():
             now = given.get(name, None if name in INPUTS else was)
             if name not in MAY_CHANGE and now != was and (now or was):
-                if name in INPUTS:
-                    difference = "another" if was and now else "a" if was else "no"
-                    cause = f"the checkpoint was trained with {difference} --{name}"
+                if was is None or was is False:
+                    cause = f"the checkpoint was trained without --{name}"
+                elif name in INPUTS or was is True:
+                    cause = f"the checkpoint was trained with {'another ' * bool(now)}--{name}"
                 else:
-                    cause = f"the checkpoint was trained with --{name} {was or 0}, not {now}"
+                    cause = f"the checkpoint was trained with --{name} {was}, not {now}"
                 raise InputError(cause, "resume with the same options, or start again with --overwrite", place)
         return cls(**{**old, **{name: given[name] for name in MAY_CHANGE if name in given}})

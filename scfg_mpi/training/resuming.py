@@ -48,8 +48,9 @@ def resumed(path: PathLike, corpus: Corpus, given: dict[str, Any]) -> tuple[Opti
                 for key in now
                 if key != "fingerprint" and before[key] != now[key]
             ]
-            cause = f"the checkpoint is of another corpus ({'; '.join(changes) or 'as large, but with other sentences or in another order'})"
-            raise InputError(cause, "give the same files and corpus options, or train on from it with --grammar")
+            difference = "; ".join(changes) or "as large, but with other sentences or in another order"
+            cause = f"the checkpoint is of another corpus ({difference})"
+            raise InputError(cause, "give the same files and corpus options, or train on from it with --grammar", name)
         return Options.resumed(model.history.options, given, name), Journal.of(state, model)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.errors import InputError, warn
-from scfg_mpi.grammar.dense import DenseGrammar
+from scfg_mpi.grammar.dense import DenseGrammar, require_room
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.idlp import IdlpGrammar
 from scfg_mpi.grammar.model import Model
@@ -44,10 +44,10 @@ def template(options: Options, corpus: Corpus, grammar: Model | None, constraint
         model = IdlpGrammar.from_grammar(model)
     elif options.model == "pcfg" and isinstance(model, IdlpGrammar):
         model = model.untied()
+    if options.minimize and isinstance(model, DenseGrammar):
+        require_room(2 * len(model.A), 2 * (len(model.B) - len(model.A)), len(model.terminals), "--minimize, with ")
     if options.init == "uniform":
-        warn(
-            "a uniform start is a saddle that EM cannot leave: all symbols stay alike; use --init random to learn a grammar"
-        )
+        warn("a uniform start is a saddle that EM cannot leave, since all symbols stay alike; use --init random")
     return replace(model, tokenization=corpus.tokenization, history=None)
 
 
@@ -67,10 +67,10 @@ def search(job: Job, template: Model) -> Fit:
         name = f"{BEST_START}/{number + 1}"
         racing = schedule if options.minimize else replace(schedule, rival=best)
         fit = em(job, f"{name}/em", lambda: first(f"{name}/em", number), racing)
-        if options.minimize:
+        if options.minimize and options.iterations:
             job.note(f"{name}/em", "plain EM", fit)
             fit = minimize(job, f"{name}/minimize", fit, schedule, [options.seed, number])
-        better = fit.history.status != "dropped" and fit.beats(best)
+        better = fit.beats(best)
         job.note(name, f"{fit.history.status}{', the best so far' * better}", fit)
         return fit if better or best is None else best
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.fit import Fit
+from scfg_mpi.training.job import TRAIN
 from scfg_mpi.training.team import Totals
 
 WINDOW = 10  # iterations over which a gain is measured
@@ -24,6 +25,7 @@ class Schedule:
     rival: Fit | None = None  # a finished run, that this one is dropped for once it cannot catch up
     quiet: bool = False
     patient: bool = True  # whether to wait on a plateau
+    corpus: str = TRAIN
 
     def verdict(self, fit: Fit, following: Model, totals: Totals) -> str | None:
         """Why the run ends here, if it does."""

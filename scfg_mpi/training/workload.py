@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +39,15 @@ class Workload:
 
     def take(self, hand: Ints) -> Batch:
         return replace(self.batch.take(self.rows[hand]), weights=self.weights[hand])
+
+    def cheapest(self, share: float, least: int) -> Workload:
+        """The cheapest sentences that make up this share of the cost, or `least` of them. It has no `spread`."""
+        costs, part = np.sort(self.costs), copy(self)
+        last = max(int(np.searchsorted(np.cumsum(costs), share * costs.sum())), min(least, len(costs)) - 1)
+        for name in ("rows", "weights", "piece_costs", "costs"):
+            setattr(part, name, getattr(self, name)[self.costs <= costs[last]])
+        del part.places
+        return part
 
     def spread(self, log_probabilities: Floats) -> Floats:
         """From the distinct sentences to all of the corpus."""
