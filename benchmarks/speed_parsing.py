@@ -16,7 +16,7 @@ from measure import DATA, Row, fastest, print_rows, timed
 import scfg_mpi
 from scfg_mpi import Corpus, Model
 
-SHORT = 9  # tokens
+SHORT = 12  # tokens
 LOAD = """
 import re, sys, scfg_mpi
 scfg_mpi.score(scfg_mpi.load(sys.argv[1]), scfg_mpi.Corpus.from_sentences(["w0"]), threads=1)
@@ -64,7 +64,7 @@ def rows() -> Iterator[Row]:
 
     grammar = scfg_mpi.estimate(scfg_mpi.read_trees(DATA / "wsj/train"))
     corpus = scfg_mpi.read_corpus(DATA / "wsj/dev", max_length=40)
-    short = [words for words in corpus if len(words) <= 12][:10]
+    short = [words for words in corpus if len(words) <= SHORT][:10]
     viterbi, mbr, ours = fastest(
         lambda: list(scfg_mpi.parse(grammar, corpus, threads=1)),
         lambda: list(scfg_mpi.parse(grammar, corpus, decoder="mbr", threads=1)),

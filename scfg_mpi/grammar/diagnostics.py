@@ -100,7 +100,7 @@ def check_derives(grammar: RuleGrammar) -> None:
 
 
 def _suspects(grammar: RuleGrammar, unreachable: Names, unproductive: Names) -> tuple[tuple[str, str], ...]:
-    """Names that are close to a symbol's and look wrong: useless symbols, and rare terminals that stand like symbols."""
+    """Names that are close to a symbol's and look wrong: useless symbols, and rare terminals used like symbols."""
     if grammar.labels:  # a program named these symbols
         return ()
     shapes, symbols = grammar._shapes, set(grammar.symbols)

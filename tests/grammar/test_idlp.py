@@ -64,3 +64,12 @@ def test_show_prints_both_tables(counted, tmp_path):
     assert "X -> {A, B} [1]" in text and "A < B [0.833333]" in text and "A -> 'a' [1]" in text
     found = scfg_json("show", tmp_path / "model.h5")
     assert (len(found["dominance"]), len(found["precedence"]), found["parameters"]) == (5, 4, 5 + 3 + 3)
+
+
+def test_untied_orders_are_trained_for_each_parent_alone():
+    grammar = IdlpGrammar.from_grammar(
+        RuleGrammar.from_rules([("S", ["a", "b"], 1), ("S", ["X", "c"], 1), ("X", ["b", "a"], 1)])
+    )
+    corpus = Corpus.from_sentences(["a b", "b a c"])
+    tied, untied = (scfg_mpi.train(corpus, grammar=start, threads=1) for start in (grammar, grammar.untied()))
+    assert (tied.log_likelihood, untied.log_likelihood) == pytest.approx((math.log(1 / 16), math.log(1 / 4)))
