@@ -12,7 +12,7 @@ import numpy as np
 from scfg_mpi.api.score import score
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.corpus.tokens import Tokenization, is_punctuation, unescape_parentheses
+from scfg_mpi.corpus.tokens import Tokenization, is_punctuation, split_words, unescape_parentheses
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, require_at_least
 from scfg_mpi.formats.output import check_writable, write_text
@@ -103,11 +103,18 @@ def next_words(model: Model, words: Iterable[str] = ()) -> NextWords:
     from scfg_mpi.language.prefix import Prefix  # SciPy is slow to import
 
     prefix, how = Prefix(model), model.tokenization
-    for word in words.split() if isinstance(words, str) else words:
+    for word in _split(model, [words] if isinstance(words, str) else words):
         if not (how.drop_punctuation and is_punctuation(word)):
             for token in unescape_parentheses(normalize("NFC", word)) if how.tokens == "chars" else [word]:
                 prefix.push(token)
     return NextWords(prefix.log_probability, prefix.next())
+
+
+def _split(model: Model, phrases: Iterable[str]) -> Iterator[str]:
+    """At white space, but for a terminal that holds some."""
+    for phrase in phrases:
+        parts = split_words(phrase)
+        yield from [whole] if len(parts) > 1 and (whole := "\xa0".join(parts)) in model.terminals else parts
 
 
 def _in_terms_of(model: Model | None, corpus: Corpus) -> tuple[Batch, Sequence[str]]:

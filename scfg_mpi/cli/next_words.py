@@ -22,8 +22,7 @@ def command(
     path: str, start: str | None, words: list[str], top: int | None, encoding: str | None, as_json: bool
 ) -> None:
     """The distribution of the next word."""
-    tokens = [token for word in words for token in word.split(" ") if token]
-    result = scfg_mpi.next_words(scfg_mpi.load(path, start=start, encoding=encoding), tokens)
+    result = scfg_mpi.next_words(scfg_mpi.load(path, start=start, encoding=encoding), words)
     listed = dict(islice(result.next.items(), top))
     if as_json:
         print_json(result, next=listed)

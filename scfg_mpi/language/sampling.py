@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfg_mpi.arrays import Bools, Floats, Ints, offsets_of, ranges, rows_of, take_rows
+from scfg_mpi.arrays import Bools, Floats, Ints, offsets_of, rows_of, take_rows
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.tree import CLOSE, Event, Tree
 from scfg_mpi.errors import InputError, counted, warn
@@ -21,7 +21,12 @@ CELLS = 4  # for each rule, in the table that guides a draw
 
 class Level(NamedTuple):
     items: Ints  # symbols, and terminals as -1 - m, left to right
-    offsets: Ints  # where each item's children lie in the next level
+    symbols: Ints  # the places of the symbols that grew
+    offsets: Ints  # where the children of each of those lie in the next level
+
+    def children(self) -> Ints:
+        """The same offsets, for every item."""
+        return self.offsets[np.searchsorted(self.symbols, np.arange(len(self.items) + 1))]
 
 
 class Forest(NamedTuple):
@@ -30,16 +35,18 @@ class Forest(NamedTuple):
 
     def sentences(self) -> Batch:
         """Some may be empty."""
-        sizes, below = [], np.zeros(1, np.int64)
-        for items, offsets in reversed(self.levels):
-            below = offsets_of(np.diff(below[offsets]) + (items < 0))
-            sizes.append(below)
-        sizes.reverse()
-        tokens, starts = np.empty(below[-1], np.int32), below[:-1]
-        for (items, offsets), deeper in zip(self.levels, [*sizes[1:], np.zeros(1, np.int64)], strict=True):
-            tokens[starts[items < 0]] = -1 - items[items < 0]
-            starts = np.repeat(starts - deeper[offsets[:-1]], np.diff(offsets)) + deeper[:-1]
-        return Batch.raw(tokens, below).take(self.kept)
+        before = [np.zeros(1, np.int64)]  # for each level, from the deepest, the tokens under the items before each
+        for items, symbols, offsets in reversed(self.levels):
+            sizes = np.ones(len(items), np.int64)
+            sizes[symbols] = np.diff(before[-1][offsets])
+            before.append(offsets_of(sizes))
+        roots = before.pop()
+        tokens, starts = np.empty(roots[-1], np.int32), roots[:-1]
+        for (items, symbols, offsets), deeper in zip(self.levels, reversed(before), strict=True):
+            words = np.flatnonzero(items < 0)
+            tokens[starts[words]] = -1 - items[words]
+            starts = np.repeat(starts[symbols] - deeper[offsets[:-1]], np.diff(offsets)) + deeper[:-1]
+        return Batch.raw(tokens, roots).take(self.kept)
 
 
 class Sampler:
@@ -55,6 +62,7 @@ class Sampler:
         parents = shapes.parents[rules]
         self.choices = _Choices(offsets_of(np.bincount(parents, minlength=size)), self.grammar.probabilities[rules])
         self.children, self.offsets = take_rows(shapes.children, shapes.offsets, rules)
+        self.widths = np.diff(self.offsets)
         below = np.diff(offsets_of(self.shortest[np.maximum(self.children, -1)])[self.offsets])
         self.gains = below - self.shortest[parents]  # what a rule adds to the fewest tokens that a tree can end with
 
@@ -79,7 +87,7 @@ class Sampler:
             warn(f"rejected {samples} that would not end within {self.max_length:,} tokens (--max-length)")
 
     def trees(self, forest: Forest) -> Iterator[Tree]:
-        levels = [(items.tolist(), offsets.tolist()) for items, offsets in forest.levels]
+        levels = [(level.items.tolist(), level.children().tolist()) for level in forest.levels]
         labels, terminals = self.grammar.labels or self.grammar.symbols, self.grammar.terminals
 
         def events(root: int) -> Iterator[Event]:
@@ -100,23 +108,24 @@ class Sampler:
         return (Tree.from_events(events(root)) for root in forest.kept.tolist())
 
     def _grow(self, rng: np.random.Generator, size: int) -> tuple[list[Level], Bools]:
-        """Trees, and which of them end in time. Tree t has `items[edges[t]:edges[t + 1]]` of a level."""
+        """Trees, and which of them end in time. `trees[t]`, still growing, has `items[edges[t]:edges[t + 1]]`."""
         items: Ints = np.zeros(size, np.int32)
-        edges: Ints = np.arange(size + 1)
+        trees, edges, alive = np.arange(size), np.arange(size + 1), np.ones(size, bool)
         fewest, nodes, levels = np.full(size, self.shortest[0]), np.zeros(size, np.int64), []
         while len(items):
             growing, counts = items >= 0, np.diff(edges)
             nodes += counts
-            alive = (fewest <= self.max_length) & (nodes <= NODES_PER_TOKEN * max(self.max_length, 200))
-            if counts[~alive].any():
-                growing &= np.repeat(alive, counts)
-            places = np.flatnonzero(growing)
-            rules = self.choices.draw(items[places], rng)
-            starts, widths = self.offsets[rules], np.zeros(len(items), np.int64)
-            widths[places] = sizes = self.offsets[rules + 1] - starts
-            levels.append(Level(items, offsets_of(widths)))
-            fewest += np.diff(offsets_of(self.gains[rules])[np.searchsorted(places, edges)])
-            items, edges = self.children[ranges(starts, sizes)], levels[-1].offsets[edges]
+            if (over := (fewest > self.max_length) | (nodes > NODES_PER_TOKEN * max(self.max_length, 200))).any():
+                alive[trees[over]] = False
+                growing &= np.repeat(~over, counts)
+            symbols = np.flatnonzero(growing)
+            rules = self.choices.draw(items[symbols], rng)
+            widths, edges = self.widths[rules], np.searchsorted(symbols, edges)
+            levels.append(Level(items, symbols, offsets := offsets_of(widths)))
+            fewest += np.diff(offsets_of(self.gains[rules])[edges])
+            items = self.children[np.repeat(self.offsets[rules] - offsets[:-1], widths) + np.arange(offsets[-1])]
+            going = np.flatnonzero(np.diff(edges := offsets[edges]))
+            trees, fewest, nodes, edges = trees[going], fewest[going], nodes[going], np.append(edges[going], len(items))
         return levels, alive
 
 

@@ -34,7 +34,7 @@ def learning(history: History) -> Figure:
         bits = np.array([in_bits(history, event["log_likelihood"]) for event in history.search])
         axes.step(updates, np.fmin.accumulate(bits), where="post", color=BLUE, linewidth=2, label="best so far")
         axes.plot(updates, bits, "o", color=ORANGE, markersize=5, label="end of a step")
-        axes.legend(frameon=False, fontsize=9)
+        axes.legend(edgecolor=PALE, framealpha=1, fontsize=9)
         axes.set_xlim(left=0)
         _chart(axes, "The search", "updates in the whole job", "bits per token")
     for axes in figure.axes:  # so that a flat curve looks flat
@@ -60,7 +60,7 @@ def timing(history: History) -> Figure:
         else:
             axes.stairs(busy, np.arange(len(busy) + 1) - 0.5, fill=True, color=BLUE)
         axes.axhline(busy.mean(), color=GREY, linestyle="--", linewidth=1)
-        balance = f": the slowest rank took {busy.max() / busy.mean():.2f} times the mean" if busy.any() else ""
+        balance = f": slowest at {busy.max() / busy.mean():.2f} × the mean" if busy.any() else ""
         _chart(axes, f"The last E-step{balance}", "rank", unit)
         axes.set_xlim(-1, len(busy))
         axes.set_xticks([tick for tick in axes.get_xticks() if 0 <= tick < len(busy)])
@@ -78,7 +78,7 @@ def _run(axes: Axes, history: History) -> None:
         axes.plot(history.validation, "--", color=ORANGE, linewidth=2, label="held out", **_dots(len(found)))
         if len(earlier):
             axes.axvline(earlier[0], color=GREY, linewidth=1, label="the model kept")
-        axes.legend(frameon=False, fontsize=9)
+        axes.legend(edgecolor=PALE, framealpha=1, fontsize=9)
 
 
 def _dots(points: int) -> dict[str, Any]:

@@ -94,6 +94,7 @@ def _of_hmm(model: Hmm, usage: Usage) -> list[Table]:
     weights = dict(zip(usage.grammar.symbols, usage.weights, strict=True))
     uses = np.array([weights.get(state, 0) for state in model.symbols])
     states, words = _most(uses, ROWS), _most(uses @ model.emission, COLUMNS)
+    words = words[_by_row(model.emission[np.ix_(states, words)])]
     names, cut = [model.symbols[i] for i in states], (len(states), len(uses), "states")
     moves = np.block([[model.start[states], 0], [model.transition[np.ix_(states, states)], model.end[states, None]]])
     return [
@@ -131,13 +132,20 @@ def _table(title: str, usage: Usage, rules: Bools, sides: Ints, names: Sequence[
     by_parent = sum_by(parents, counts, len(symbols))
     rows = _most(by_parent, min(ROWS, np.count_nonzero(by_parent)))
     by_side = sum_by(sides, counts * np.isin(parents, rows), len(names))
+    for row in rows:  # so that no row is blank
+        by_side[sides[np.argmax(probabilities * (parents == row))]] = np.inf
     columns = _most(by_side, min(COLUMNS, np.count_nonzero(by_side)))
     shown = np.isin(parents, rows) & np.isin(sides, columns)
     values = np.zeros((len(rows), len(columns)))
     values[np.searchsorted(rows, parents[shown]), np.searchsorted(columns, sides[shown])] = probabilities[shown]
-    order = np.lexsort((-values.max(axis=0), values.argmax(axis=0)))  # each column beside its likeliest parent's others
+    order = _by_row(values)
     cut = _cut((len(rows), np.count_nonzero(by_parent), "parents"), (len(columns), len(np.unique(sides)), noun))
     return Table(title + cut, values[:, order], [symbols[i] for i in rows], [names[j] for j in columns[order]])
+
+
+def _by_row(values: Floats) -> Ints:
+    """An order that puts together the columns that are greatest in the same row."""
+    return np.lexsort((-values.max(axis=0), values.argmax(axis=0)))
 
 
 def _most(weights: Floats, count: int) -> Ints:

@@ -47,7 +47,7 @@ def shortened(text: str, limit: int) -> str:
 def label(axis: Any, places: Iterable[float], names: Iterable[str], size: float, upright: bool = False) -> None:
     """Users' names as the ticks of an axis."""
     texts = [shortened(name, 26) for name in names]
-    turned = upright and max(map(len, texts), default=0) > 2
+    turned = upright and max(map(len, texts), default=0) > (2 if len(texts) <= 8 else 1)
     axis.set_ticks(list(places), texts, fontsize=size, rotation=90 * turned, **AS_TYPED)
 
 

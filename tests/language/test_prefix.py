@@ -145,6 +145,11 @@ def test_words_are_made_into_tokens_as_the_models_were():
     assert next_words(model, "a ,").next == pytest.approx({"b": 1})
 
 
+def test_a_terminal_with_a_space_in_it_is_not_split():
+    model = scfg_mpi.RuleGrammar.from_rules([("S", ["to", "New\xa0York", "now"], 1)])
+    assert next_words(model, ["to", "New York"]).next == next_words(model, "to New\xa0York").next == {"now": 1}
+
+
 def test_a_real_token_spelt_like_the_end():
     model = grammar("S <s> </s> 0.25; S <s> 0.75")
     assert next_words(model, ["<s>"]).next == pytest.approx({"</s>": 0.75, "_x3C_/s>": 0.25})

@@ -50,7 +50,7 @@ def test_the_steps_of_a_search():
 def test_the_balance_between_ranks(copies):
     updates, ranks = plot_timing(trained(rank_seconds=(0.1, 0.3) * copies)).axes
     assert updates.lines[0].get_xydata().tolist() == [[1, 0.2], [2, 0.2], [3, 0.2]]
-    assert "1.50 times the mean" in ranks.get_title("left")
+    assert "1.50 × the mean" in ranks.get_title("left")
 
 
 @pytest.mark.parametrize("plot", [plot_learning, plot_timing])
@@ -76,6 +76,12 @@ def test_an_hmm_has_its_moves_and_emissions():
     A, B = shaded(plot_matrices(model))
     assert [A["start", "Q2"], A["Q1", "Q3"], A["Q2", "end"]] == [model.start[1], model.transition[0, 2], model.end[1]]
     assert B["Q3", "a"] == model.emission[2, 0]
+
+
+def test_every_row_shows_its_likeliest_rule(monkeypatch):
+    monkeypatch.setattr(matrices, "COLUMNS", 2)
+    figure = plot_matrices(grammar("S A 0.1; S B 0.9; A x 1; B b 0.375; B c 0.625"))
+    assert shaded(figure)[1] == {("A", "x"): 1, ("B", "c"): 0.625}
 
 
 def test_a_large_table_keeps_the_most_used_and_says_so(monkeypatch):
