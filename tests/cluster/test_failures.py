@@ -56,7 +56,7 @@ def test_a_silent_rank_is_named(tmp_path, rank, topology):
     code, log = faulty_job(tmp_path / "m.h5", rank, stop, "--timeout", 2, "--topology", topology, ranks=3)
     assert code not in (0, 2, 75)
     assert f"rank {rank} on {HOST} has been silent for 2 s" in errors_in(log)[0]
-    assert iterations_in(tmp_path / "m.h5") == 2
+    assert iterations_in(tmp_path / "m.h5") >= 2  # Open MPI wakes the rank a moment before it kills it
 
 
 def test_a_slow_rank_is_not_a_silent_one(tmp_path):
