@@ -65,7 +65,7 @@ class Batch:
         return replace(self, brackets=self.brackets[:0], bracket_offsets=np.zeros_like(self.offsets))
 
     def resized(self, tokens: Ints, sizes: Ints) -> Batch:
-        """These sentences with token t replaced by the next `sizes[t]` of `tokens`, brackets following."""
+        """These sentences with token t replaced by the next `sizes[t]` of `tokens`, brackets following untidied."""
         lengths, brackets, at = [], [], 0
         for block in self.blocks():
             moved = offsets_of(sizes[at : (at := at + len(block.tokens))])
@@ -73,7 +73,7 @@ class Batch:
             lengths.append(np.diff(moved[block.offsets]))
             brackets.append((moved[block.brackets + starts] - moved[starts]).astype(np.int32))
         offsets = offsets_of(np.concatenate(lengths))
-        return replace(self, tokens=tokens, offsets=offsets, brackets=np.concatenate(brackets)).tidied()
+        return replace(self, tokens=tokens, offsets=offsets, brackets=np.concatenate(brackets))
 
     def tidied(self) -> Batch:
         """The batch with its brackets in the form that the class promises."""

@@ -179,7 +179,7 @@ class Corpus:
     @cached_property
     def _terminals(self) -> _Terminals:
         batch, forms = self._split()
-        batch, rows = self._kept(batch)
+        batch, rows = self._kept(batch.tidied())
         frequencies = np.zeros(len(forms))
         for block in batch.blocks():
             frequencies += sum_by(block.tokens, np.repeat(block.weights, block.lengths), len(forms))

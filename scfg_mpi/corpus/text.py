@@ -18,6 +18,7 @@ from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.errors import InputError
 
 CHECK_EVERY = 1 << 20  # tokens
+TOO_LARGE = "use a part of it, or list repeated lines once and use --counts"
 
 
 class Sentence(NamedTuple):
@@ -30,7 +31,10 @@ class Sentence(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Text:
-    """Words and tags are both numbers into `forms`. A word without a tag is its own tag."""
+    """Words and tags are both numbers into `forms`. A word without a tag is its own tag.
+
+    The brackets are not yet tidied: one around a single word matters if that word becomes characters.
+    """
 
     words: Batch
     tags: Ints | None
@@ -72,9 +76,9 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
                     f"{name}:{line}",
                 )
             if len(words) > checked + CHECK_EVERY:
-                checked, remedy = len(words), "use a part of it, or list repeated lines once and use --counts"
+                checked = len(words)
                 needed = limits.BYTES_A_TOKEN * checked + limits.BYTES_A_SENTENCE * len(lines)
-                limits.require_memory(needed, "the corpus up to here", remedy, f"{name}:{line}")
+                limits.require_memory(needed, "the corpus up to here", TOO_LARGE, f"{name}:{line}")
     if tags:
         tags.extend(words[len(tags) :])
     batch = Batch(
@@ -85,7 +89,7 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
         np.asarray(bracket_offsets),
     )
     return Text(
-        batch.tidied(),
+        batch,
         np.asarray(tags) if tags else None,
         tuple(numbers),
         np.asarray(lines),

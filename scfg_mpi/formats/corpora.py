@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
 
+from scfg_mpi import limits
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.corpus.text import Sentence, gather
+from scfg_mpi.corpus.text import TOO_LARGE, Sentence, gather
 from scfg_mpi.corpus.tokens import Tokenization, split_words
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, require_choice, some, warn
@@ -16,10 +18,13 @@ from scfg_mpi.formats.detection import EXTENSIONS, LONGEST, parenthesis_format, 
 from scfg_mpi.formats.fasta import fasta_sentences
 from scfg_mpi.formats.frequencies import read_counted
 from scfg_mpi.formats.lines import Lines, read_lines
-from scfg_mpi.formats.lookalikes import check_plain
+from scfg_mpi.formats.lookalikes import check_plain, check_spaces
 from scfg_mpi.formats.source import Paths, extension, find_files, name_of
 from scfg_mpi.formats.treebank import bracket_sentences, read_treebank, tree_sentences
+from scfg_mpi.formats.unlabelled import is_unlabelled, unlabelled_trees
 
+# On the high side, so that a file refused by its size would have been refused later anyway.
+FILE_BYTES_A_TOKEN = {"text": 12, "brackets": 16, "trees": 100, "conllu": 200, "fasta": 4}
 SAMPLE, SAMPLE_WITH_PARENTHESES = 300_000, 8_000  # characters
 
 
@@ -74,6 +79,9 @@ def read_corpus(
             rows, weights = read_counted(lines, name, counts)
             lines = iter(rows)
         for kind, part in _parts(lines, name, format, extension(path), bool(counts)):
+            if os.path.isfile(path):
+                needed = limits.BYTES_A_TOKEN * os.path.getsize(path) / FILE_BYTES_A_TOKEN[kind]
+                limits.require_memory(needed, "a corpus this large", TOO_LARGE, name)
             reader = partial(conllu_sentences, tagset=tagset) if kind == "conllu" else READERS[kind]
             sentences = reader(part, name)
             if weights is not None:
@@ -104,11 +112,12 @@ def read_trees(paths: Paths, *, encoding: str | None = None) -> list[Tree]:
 def placed_trees(paths: Paths, encoding: str | None, clean: bool) -> list[tuple[str, int, Tree]]:
     """(file, line, tree) for every tree."""
     files = find_files(paths)
-    trees = [
-        (name_of(path), line, tree)
-        for path in files
-        for line, tree in read_treebank(read_lines(path, encoding), name_of(path), clean)
-    ]
+    trees = []
+    for path in files:
+        name, lines = name_of(path), read_lines(path, encoding)
+        head, sample, marked = _peek(lines)
+        reader = unlabelled_trees if marked and is_unlabelled(sample, name) else partial(read_treebank, clean=clean)
+        trees += [(name, line, tree) for line, tree in reader(chain(head, lines), name)]
     if not trees:
         raise InputError("there is no tree here", "give trees such as (S (NP I) (VP run))", name_of(files[0]))
     return trees
@@ -127,8 +136,10 @@ def _parts(lines: Lines, name: str, format: str | None, extension: str, counts: 
         head, sample, marked = _peek(lines)
     if not format and marked and (format := parenthesis_format(sample, name)) == "text":
         lines = watched(lines, name)
-    if format in (None, "text", "brackets") and not counts:
-        check_plain(first, name)
+    if format in (None, "text", "brackets"):
+        check_spaces([line for line in first if not line.isascii()], name)
+        if not counts:
+            check_plain(first, name)
     yield format or "text", chain(head, lines)
 
 

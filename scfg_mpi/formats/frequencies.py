@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from scfg_mpi.corpus.tokens import split_words
@@ -16,7 +17,8 @@ GROUPED = re.compile(r"\+?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: over a thousand, o
 HEADING = re.compile(r"counts?|fr[eé][qc]\w*|weights?|occurr\w+|total|anzahl|häufigkeit|tf|n", re.I)
 TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt):?", re.I)
 QUOTED_CELL = re.compile(r'"((?:[^"]|"")*+)"')
-HEADER_ROWS = 6
+HAS_COUNT = re.compile(r'^[\s"]*+\d[\d.,]*"?[\s;,]|[\s;,]"?\d[\d.,]{0,30}+[\s";,]{0,30}+$')
+HEADER_ROWS, CELL_LINES = 6, 20
 
 
 class _Row(NamedTuple):
@@ -32,11 +34,12 @@ class _Row(NamedTuple):
 def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, str]], dict[int, float]]:
     """The lines without their counts, and the count of each by line number."""
     filled = (row for row in lines if row[1].strip(' \t,;"\xa0') and not re.fullmatch(r"sep=.", row[1]))
-    given = held(filled, name, "split the list, or leave out its rarest lines")
+    given = _whole_rows(held(filled, name, "split the list, or leave out its rarest lines"))
     delimiter = _delimiter([line for _, line in given[:200]], side)
     indented = delimiter and all(line[0] == delimiter for _, line in given)  # the first column is empty
     rows = [_Row(n, *_cut(line.lstrip(delimiter) if indented else line, delimiter, side)) for n, line in given]
-    rows = _table([row for row, (_, line) in zip(rows, given, strict=True) if line[0] != "#" or row.is_data], name)
+    rows = [row for row, (_, line) in zip(rows, given, strict=True) if line[0] != "#" or row.is_data]
+    rows = _table(rows, delimiter, name)
     if delimiter and (wide := next((n for n, line in given if _columns(line, delimiter) > 2), None)):
         warn(f"{name}:{wide}: more than two columns; all but the count are read as the sentence")
     decimal = _decimal_mark(rows, delimiter, name)
@@ -44,7 +47,9 @@ def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, st
     for line, count, text in rows:
         counts[line] = _value(count, decimal)
         if not 0 <= counts[line] < math.inf:
-            remedy = f"with --counts {side}, a line's {side} field is a number of 0 or more"
+            remedy = f"keep two columns, of which the {side} is a number of 0 or more"
+            if (seen := counted_side([text for _, text in given[:100]])) not in (None, side):
+                remedy = f"the counts seem to stand {seen}, so use --counts {seen}"
             raise InputError(f"bad count {quote(count)}", remedy, f"{name}:{line}")
         if not text:
             raise InputError("a count with no sentence", "add the sentence or remove the line", f"{name}:{line}")
@@ -53,17 +58,33 @@ def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, st
     return [(row.line, row.text) for row in rows], counts
 
 
-def _table(rows: list[_Row], name: str) -> list[_Row]:
+def _whole_rows(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """With each quoted cell that holds line breaks on one line. Lines that both have a count are never joined."""
+    rows, end = [], 0
+    for at, (number, line) in enumerate(lines):
+        if at < end:
+            continue
+        if line.count('"') % 2 and re.search(r'(^|[\t;,])"\w', line):
+            parts = [text for _, text in lines[at : at + CELL_LINES]]
+            last = next((i for i, text in enumerate(parts) if i and text.count('"') % 2), 0)
+            if last and sum(bool(HAS_COUNT.search(text)) for text in parts[: last + 1]) == 1:
+                line, end = " ".join(parts[: last + 1]), at + last + 1
+        rows.append((number, line))
+    return rows
+
+
+def _table(rows: list[_Row], delimiter: str | None, name: str) -> list[_Row]:
     """Without a title and a header. A count with a digit in it, beside a sentence, is a mistake and no heading."""
     head = rows[:HEADER_ROWS]
     size = next((i + 1 for i, row in enumerate(head) if row.text and HEADING.fullmatch(row.number)), 0)
-    for row in head[size:]:
-        if row.is_data:
-            break
-        if re.fullmatch(r"(?i)[-+]?(nan|inf\w*)|[-+.]*\d\S*", row.number):
-            return rows
-        size += 1
-    if not size or size == len(rows) or not rows[size].is_data:
+    if not size:
+        for row in takewhile(lambda row: not row.is_data, head):
+            if row.text and re.fullmatch(r"(?i)[-+]?(nan|inf\w*)|[-+.]*\d\S*", row.number):
+                return rows
+            size += 1
+            if delimiter and row.text and row.number:  # a header has two cells, and is the last such row
+                break
+    if not size or not any(row.is_data for row in rows[size : size + HEADER_ROWS]):
         return rows
     shown = quote(f"{rows[0].text} {rows[0].number}".strip())
     warn(f"{name}:{rows[0].line}: left out {counted(size, 'row')} of title or header: {shown}")

@@ -5,22 +5,27 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import islice
 
 from scfg_mpi import limits
 from scfg_mpi.corpus.tokens import escape_parentheses
 from scfg_mpi.errors import InputError, counted, quote, warn
 from scfg_mpi.formats.lines import Lines
 
+BATCH = 1000  # lines
 ROOTS = frozenset({"", "TOP", "ROOT", "VROOT", "S1"})
 COMMENT = re.compile(r"\s*+(#|%|;|//|\*x\*|/~?\*|<)")
+COMMENT_AFTER = re.compile(r"\)\s*+[#%;*/<]")
+MARGIN = re.compile(r"\n(?![ \t])")
 MARKUP = re.compile(r"(?:<[^<>]*+>\s*+)++(?=\()")
 PIECE_OF_TREE = re.compile(r"\([^\s()]++ [^\s()]++\) ?[()]")
 FIRST_COLUMN = re.compile(r"(?:[^()\t]++\t\s*+|[^\s()\d]*+\d[^\s()]*+\s++)(?=\()")
 LAST_COLUMN = re.compile(r"\s++[-+.]*+\d[^\s()]*+")
 LEMMA = re.compile(r"(\([^\s()]++ ([^\s()]++)) ([^\s()]++)(?=\))")
 # A parenthesis as a word under a tag that says so, as its own tag, and in the German tag $(.
-UNESCAPED = re.compile(r"\(((?:-?[LR]RB-?|PUNCT?|PU|PAREN|\$\() [()](?=\))|\( \((?=\))|\) \)(?=\))|\$\((?= ))")
+UNESCAPED = re.compile(
+    r"\((?=[-LRP$()])((?:-?[LR]RB-?|PUNCT?|PU|PAREN|\$\() [()](?=\))|\( \((?=\))|\) \)(?=\))|\$\((?= ))"
+)
 
 
 def trimmed(line: str) -> tuple[str, bool]:
@@ -32,29 +37,32 @@ def trimmed(line: str) -> tuple[str, bool]:
     end = len(text)
     if (after := text.rfind(")") + 1) and LAST_COLUMN.fullmatch(text, after):
         end = after
-    if end - start < len(text) and text[start] + text[end - 1] == "()" and text.count("(") == text.count(")"):
+    if end - start < len(text) and text[start] + text[end - 1] == "()" and not _depth(text):
         return text[start:end], True
     return text, False
 
 
-def escaped(line: str) -> str:
+def escaped(text: str) -> str:
     """With the parentheses that are plainly words or tags spelt -LRB- and -RRB-."""
-    if " ))" in line or " ()" in line or "$(" in line:
-        return UNESCAPED.sub(lambda found: "(" + escape_parentheses(found[1]), line)
-    return line
+    return UNESCAPED.sub(lambda found: "(" + escape_parentheses(found[1]), text)
 
 
 def has_lemmas(lines: Sequence[str]) -> bool:
     """Some treebanks have (tag word lemma) for every leaf, which shows in pairs that are one word twice."""
     sample = " ".join(line[:1000] for line in lines[:30])
     same = [word.lower() == lemma.lower() for _, word, lemma in LEMMA.findall(sample)]
-    plain = re.findall(r"\([^\s()]++ [^\s()*]++\)", sample)
-    return len(same) >= 4 * len(plain) + 3 and sum(same) >= len(same) / 5 and len(set(sample.split())) >= 20
+    if len(same) < 3 or sum(same) < len(same) / 5 or len(set(sample.split())) < 20:
+        return False
+    return len(same) > 4 * len(re.findall(r"\([^\s()]++ [^\s()*]++\)", sample))
 
 
 def unbalanced(name: str, began: int, what: str) -> InputError:
     remedy = "mend its brackets, or use --format text if they are not structure"
     return InputError(f"unbalanced brackets: the tree that begins here {what}", remedy, f"{name}:{began}")
+
+
+def _depth(text: str) -> int:
+    return text.count("(") - text.count(")")
 
 
 class Layout:
@@ -71,15 +79,14 @@ class Layout:
         """Each run of lines that closes all its brackets, with the number of the first."""
         parts: list[str] = []
         depth = began = size = 0
-        for number, line in self._without_lemmas(lines):
-            line = escaped(line)
+        for number, line in self._runs(lines):
             if not depth:
                 line, began, size = self._between_trees(number, line), number, 0
             elif line[:1] != " ":
                 line = self._at_margin(number, line, parts[0])
             if line:
                 parts.append(line)
-                depth += line.count("(") - line.count(")")
+                depth += _depth(line)
                 size += len(line)
                 if depth <= 0:
                     if depth:
@@ -95,12 +102,21 @@ class Layout:
     def stray(self, word: str) -> InputError:
         return unbalanced(self.name, self.began, f"has {quote(word or ')')} outside its brackets")
 
-    def _without_lemmas(self, lines: Lines) -> Lines:
-        head = list(islice(lines, 30))
-        if not has_lemmas([line for _, line in head]):
-            return chain(head, lines)
-        warn(f"{self.name}: the leaves are read as (tag word lemma), and the lemmas left out")
-        return ((number, LEMMA.sub(r"\1", line)) for number, line in chain(head, lines))
+    def _runs(self, lines: Lines) -> Lines:
+        """The lines, escaped and without lemmas. For speed, a tree that is indented in the usual way comes as one."""
+        lemmas = None
+        while batch := list(islice(lines, BATCH)):
+            numbers, texts = zip(*batch, strict=True)
+            if lemmas is None and (lemmas := has_lemmas(texts)):
+                warn(f"{self.name}: the leaves are read as (tag word lemma), and the lemmas left out")
+            text, at = escaped("\n".join(texts)), 0
+            for run in MARGIN.split(LEMMA.sub(r"\1", text) if lemmas else text):
+                first, size = run.partition("\n")[0], run.count("\n") + 1
+                if size == 1 or (run[0] == "(" and _depth(first) > 0 == _depth(run) and not COMMENT_AFTER.search(run)):
+                    yield numbers[at], run
+                else:
+                    yield from zip(numbers[at : at + size], run.split("\n"), strict=True)
+                at += size
 
     def _between_trees(self, number: int, line: str) -> str:
         """What there is of a tree on this line."""
@@ -115,7 +131,7 @@ class Layout:
         if prose and not (PIECE_OF_TREE.search(text) or (self.trees and "))" in text)):
             self.first_header, self.headers = self.first_header or number, self.headers + 1
             return ""
-        if text[0] != ")" and (not self.trees or margin <= self.margin or text.count("(") == text.count(")")):
+        if text[0] != ")" and (not self.trees or margin <= self.margin or not _depth(text)):
             self.began, self.margin = number, margin
         self.trees += 1
         self.columns += had_column

@@ -36,6 +36,7 @@ CONTROL = re.compile("[\0-\x08\x0e-\x19\x1b-\x1f\ud800-\udfff]")
 LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\v", "\u2028", "\u2029")
 # Thai, Lao, Burmese and Khmer part their words with the zero-width space; elsewhere it is left by copying.
 INVISIBLE = re.compile("[\ufeff\x1a\u200b](?<![\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]\u200b)")
+COLOUR = re.compile("\x1b\\[[0-9;]{0,30}[mK]")  # as grep --color leaves in a file
 # What text in another code page looks like when it is read as Windows-1252.
 GARBLED = re.compile(r"[^\0-\x7f\s]{3,}|[^\W\d_][¡-¬®-³µ¶¸-¿×÷ƒˆ˜†‡‰‚„][^\W\d_]|[a-z][À-ÞŠŒŽŸ]")
 
@@ -77,6 +78,7 @@ def _tidied(text: str, name: str, line: int) -> str:
     for end in LINE_ENDS:
         text = text.replace(end, "\n")
     text = INVISIBLE.sub("", text if "\n" in text else text.replace("\x85", "\n"))
+    text = COLOUR.sub("", text)
     if control := CONTROL.search(text):
         at = line + text.count("\n", 0, control.start())
         text, found = CONTROL.subn(" ", original := text)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from scfg_mpi.corpus.tokens import NO_BREAK
-from scfg_mpi.errors import warn
+from scfg_mpi.errors import quote, warn
 from scfg_mpi.formats.frequencies import counted_side
 
 BEGINNINGS = {
@@ -20,6 +20,7 @@ BEGINNINGS = {
     "a treebank in Negra's export format": r"(%%.*+\n)*+#(BOS|FORMAT|BOT) ",
     "a grammar": r"(([\d.]++\s++)?\S++ --?> .*+(\n|$)){3}",
 }
+JOINED = re.compile(rf"[^\W\d]{{1,20}}+{NO_BREAK.pattern}[^\W\d]{{1,20}}")
 
 
 def check_plain(lines: Sequence[str], name: str) -> None:
@@ -34,8 +35,12 @@ def check_plain(lines: Sequence[str], name: str) -> None:
         warn(f"{name}: every line seems to have a count {side}, which is read as a token; use --counts {side}")
     elif len(sample) > 2 and " " in beginning and _tabs(sample[0]) and len(set(map(_tabs, sample))) == 1:
         warn(f"{name}: the lines seem to have columns, and all are read as the sentence; keep only that of the text")
-    if any(map(NO_BREAK.search, sample)) and not any(" " in line.strip() for line in sample):
-        warn(f"{name}: only no-break spaces stand between words, and they part no tokens; replace them if they should")
+
+
+def check_spaces(lines: Sequence[str], name: str) -> None:
+    """A no-break space between two letters may be meant to part words, as when text is copied from a web page."""
+    if found := next(filter(None, map(JOINED.search, lines)), None):
+        warn(f"{name}: a no-break space, as in {quote(found[0])}, is part of a token; replace it if it should not be")
 
 
 def _is_vertical(lines: Sequence[str]) -> bool:

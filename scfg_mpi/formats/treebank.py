@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain, starmap
+from operator import itemgetter
+from typing import cast
 
 from scfg_mpi import limits
 from scfg_mpi.corpus.text import Sentence
@@ -19,6 +21,7 @@ from scfg_mpi.formats.lines import Lines
 WORD = re.compile(r"\)|[^\s)]++(?:[^\S \t\n\r\f\v]++[^\s)]++)*+")
 METADATA = frozenset({"CODE", "META", "METADATA"})
 SPECIAL = METADATA | {"ID", "-NONE-"}
+UNUSUAL = SPECIAL | {""}
 TRACE = re.compile(r"\*(T|ICH|CL|OP|U|NOT|RNR|PPA|0|\?|(?i:pro|con|exp|arb))\*([-=]\d+)*|\*-\d+")
 SILENT = re.compile(r"0|\*([\w+]+\*([-=]\d+)*)?")
 SILENT_HOST = re.compile(r"W?H?(NP|PP|ADJP|ADVP|QP)|C|P|CP|IP|TO|VB|MD|BE|HV|DO|CONJ")
@@ -26,12 +29,12 @@ SILENT_HOST = re.compile(r"W?H?(NP|PP|ADJP|ADVP|QP)|C|P|CP|IP|TO|VB|MD|BE|HV|DO|
 OPEN, CLOSE, LEAF, BARE, EMPTY = range(5)  # EMPTY stands in a bracket that has only its label
 Step = tuple[int, str, str]  # one of those five, a label and a word
 Parts = tuple[int, list[str], list[str | None], list[tuple[str, int, int, int]]]  # line, words, tags, phrases
-CLOSING, UNFINISHED = (CLOSE, "", ""), ("", 0, 0, 0)
+CLOSING = (CLOSE, "", "")
 
 
 def steps_of(text: str) -> Iterator[Step]:
     first, *pieces = map(str.strip, text.split("("))
-    return chain(_words(first), chain.from_iterable(map(_steps, pieces)))
+    return chain.from_iterable([_words(first), *map(_steps, pieces)])
 
 
 @lru_cache(1 << 15)
@@ -61,21 +64,22 @@ def read_treebank(lines: Lines, name: str, clean: bool = True) -> Iterator[tuple
     Metadata nodes always go. Cleaning also removes -NONE- nodes and strips function tags.
     """
     for line, words, tags, phrases in _trees(lines, name, clean):
+        phrases.sort(key=itemgetter(1, 3))  # preorder
         named = ((_name(label, depth == 0, clean), start, end, depth) for label, start, end, depth in phrases)
         yield line, Tree(tuple(words), tuple(tags), tuple(starmap(Phrase, named)))
 
 
 def tree_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
     for line, words, tags, phrases in _trees(lines, name, clean=True):
-        named = [tag or word for tag, word in zip(tags, words, strict=True)]
+        named = [tag or word for tag, word in zip(tags, words, strict=True)] if None in tags else cast(list[str], tags)
         yield Sentence(line, words, named, [(start, end) for _, start, end, _ in phrases if end - start > 1])
 
 
 def _trees(lines: Lines, name: str, clean: bool) -> Iterator[Parts]:
     words: list[str] = []
     tags: list[str | None] = []
-    phrases: list[tuple[str, int, int, int]] = []
-    stack: list[tuple[int, str, int]] = []  # place in phrases, label, first word
+    phrases: list[tuple[str, int, int, int]] = []  # in the order that they close
+    stack: list[tuple[str, int]] = []  # label, first word
     layout, unlabelled, untagged, total = Layout(name), 0, 0, 0
     for began, text in layout.texts(lines):
         _check_size(text, name, began)
@@ -84,39 +88,38 @@ def _trees(lines: Lines, name: str, clean: bool) -> Iterator[Parts]:
                 words.append(word)
                 tags.append(label)
             elif step == OPEN:
-                stack.append((len(phrases), label, len(words)))
-                phrases.append(UNFINISHED)
-            elif not stack:
-                if not COMMENT.match(word):
-                    raise layout.stray(word)
-                break
-            elif step == BARE:
-                if word[0] == "*" and stack[-1][1] != "-NONE-" and TRACE.fullmatch(word):
-                    layout.removed["unmarked empty element"] += 1
-                else:
-                    words.append(word)
-                    tags.append(None)
-            elif step == EMPTY:
-                layout.removed["wordless bracket"] += 1
-            else:
-                index, label, start = stack.pop()
+                stack.append((label, len(words)))
+            elif step == CLOSE and stack:
+                label, start = stack.pop()
                 end = len(words)
-                if end == start + 1 and label and tags[-1] is None and index == len(phrases) - 1:  # a tag and its word
-                    phrases.pop()
-                    tags[-1] = label
-                    if (label in SPECIAL or words[-1][0] in "*0") and _drops(label, words[-1], stack, clean, layout):
-                        del words[-1], tags[-1]
+                if end > start and tags[start] and stack and label not in UNUSUAL:  # as nearly all are
+                    phrases.append((label, start, end, len(stack)))
                     continue
-                if end == start or (label in SPECIAL and _drops(label, "", stack, clean, layout)):
-                    del phrases[index:], words[start:], tags[start:]
-                else:
-                    phrases[index] = (label, start, end, len(stack))
-                    if not label and stack:
-                        unlabelled += 1
-                if not stack:
+                is_tag = end == start + 1 and bool(label) and tags[start] is None
+                if end > start and _drops(label, words[start] if is_tag else "", stack, clean, layout):
+                    del words[start:], tags[start:]
+                    while phrases and phrases[-1][1] >= start:
+                        phrases.pop()
+                elif is_tag:
+                    tags[start] = label
+                elif end > start:
+                    phrases.append((label, start, end, len(stack)))
+                    unlabelled += bool(stack and not label)
+                if not stack and not is_tag:
                     untagged, total = untagged + tags.count(None), total + len(tags)
                     yield began, words, tags, phrases
                     words, tags, phrases = [], [], []
+            elif not stack:
+                if not COMMENT.match(word) or word not in text.rpartition("\n")[2]:
+                    raise layout.stray(word)
+                break
+            elif step == EMPTY:
+                layout.removed["wordless bracket"] += 1
+            elif word[0] == "*" and stack[-1][0] != "-NONE-" and TRACE.fullmatch(word):
+                layout.removed["unmarked empty element"] += 1
+            else:
+                words.append(word)
+                tags.append(None)
         if words:  # tagged words with no bracket around them
             yield began, words, tags, []
             words, tags = [], []
@@ -126,18 +129,21 @@ def _trees(lines: Lines, name: str, clean: bool) -> Iterator[Parts]:
         warn(f"{name}: read as labelled trees, with X for {counted(unlabelled, 'missing label')}")
 
 
-def _drops(label: str, word: str, above: list[tuple[int, str, int]], clean: bool, layout: Layout) -> bool:
+def _drops(label: str, word: str, above: list[tuple[str, int]], clean: bool, layout: Layout) -> bool:
     """Whether a node is no part of the sentence. Deeper in a tree, ID is a symbol like any other."""
     if label == "-NONE-":
         return clean
-    outermost = not above or (len(above) == 1 and (above[0][1] in ROOTS or re.search(r"\d[,.]|[-_,.]\d", word)))
-    if label in METADATA or (label == "ID" and outermost):
+    if label in METADATA or (label == "ID" and len(above) < 2 and _is_identifier(word, above)):
         layout.removed[f"{label} node"] += 1
     elif SILENT.fullmatch(word) and SILENT_HOST.fullmatch(category(label)):
         layout.removed["unmarked empty element"] += 1
     else:
         return False
     return True
+
+
+def _is_identifier(word: str, above: list[tuple[str, int]]) -> bool:
+    return not above or above[0][0] in ROOTS or bool(re.search(r"\d[,.]|[-_,.]\d", word))
 
 
 @lru_cache(1 << 12)

@@ -101,7 +101,7 @@ def test_real_sentences_in_each_format(shared, tmp_path, folder):
         ("S -> A B\nA -> a\nB -> b\n", "a grammar"),
         ("The DT B-NP\nold JJ I-NP\ndog NN I-NP\nbarks VBZ B-VP\n\n" * 3, "a token a line"),
         ("pos\ta fine film\nneg\ta dull one\npos\tgo and see it\n", "columns"),
-        ("the\xa0dog\xa0barks\nit\xa0rains\n", "only no-break spaces"),
+        ("10\xa0000 dogs bark\nit\xa0rains\n", "a no-break space, as in 'it"),
     ],
 )
 def test_what_only_passes_for_text_is_warned_of(tmp_path, text, note):

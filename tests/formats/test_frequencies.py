@@ -10,6 +10,8 @@ LISTS = {
     "commas, first": ("first", "1200,a b\n2.5,c\n"),
     "semicolons": ("last", "a b;1200\nc;2,5\n"),
     "quotes": ("last", '"a b","1200"\n"c","2,5"\n'),
+    "a line break in a cell": ("last", '"a\nb",1200\nc,2.5\n'),
+    "a line break in a cell, first": ("first", '1200,"a\nb"\n2.5,c\n'),
     "thousands": ("last", 'a b,"1,200"\nc,2.5\n'),
     "German thousands": ("last", "a b;1.200\nc;2,5\n"),
     "French thousands": ("last", "a b;1\u202f200\nc;2,5\n"),
@@ -54,8 +56,19 @@ def test_a_bad_first_count_is_no_header(tmp_path):
         read(tmp_path, "a\t3x\nb\t2\n", counts="last")
 
 
+@pytest.mark.parametrize("header", ["word,count", "slovo,počet"])
+@pytest.mark.parametrize("count", ["n/a", "", "#DIV/0!", "NaN", "about 5"])
+def test_a_bad_count_under_the_header_is_no_more_header(tmp_path, header, count):
+    with refused("input:2: bad count"):
+        read(tmp_path, f"{header}\na,{count}\nb,2\nc,3\nd,4\n", counts="last")
+
+
+def test_quotes_that_are_parts_of_words_join_no_lines(tmp_path):
+    assert_holds(read(tmp_path, '"a\t3\nb"\t2\n', counts="last"), ['"a', 'b"'], weights=[3, 2])
+
+
 def test_the_wrong_side(tmp_path):
-    with refused("input:1: bad count 'a'", "--counts first"):
+    with refused("input:1: bad count 'a'", "use --counts last"):
         read(tmp_path, "a\t3\nb\t2\n", counts="first")
 
 

@@ -35,6 +35,7 @@ SAVINGS = {
     "no last newline": str.rstrip,
     "end-of-file mark": lambda text: text + "\x1a",
     "indented by no-break spaces": lambda text: "\xa0\xa0" + text.replace("\n", "\xa0\n\xa0"),
+    "colours": lambda text: "\x1b[01;31m\x1b[K" + text.replace("\n", "\x1b[m\n"),
     "zero-width spaces": lambda text: text.replace(" ", "\u200b "),
 }
 saving = pytest.mark.parametrize("save", SAVINGS.values(), ids=SAVINGS)

@@ -31,6 +31,7 @@ LAYOUTS = {
     "function tags": (each("{tree}\n", lambda tree: tree.replace("(NP", "(NP-SBJ=2").replace("(VP", "(VP|X-1")),),
     "features": (each("{tree}\n", lambda tree: tree.replace("(NN ", "(NN##lem=x|n=s## ")),),
     "comments": ("*x* header *x*\n/* a (b\nc */\n" + each("# id = {n} (a\n%% b\n;; c\n{tree} # d\n"),),
+    "comments after indented trees": (each("{tree} ; c\n ", lambda tree: tree.replace(" (", "\n (")),),
     "markup": ("<DOC>\n" + each("<S ID={n}>\n( {tree})\n</S>\n") + "</DOC>\n",),
     "markup on the line": (each("<s id={n}>{tree}</s>\n"),),
     "a header": ("My treebank\n(c) 1995 nobody\n\n" + each("{tree}\n"), "input:1: left out 2 lines of text"),

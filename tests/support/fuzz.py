@@ -44,6 +44,8 @@ def read(reader, data, folder):
 
     def grammar():
         found = scfg_mpi.load(path)
+        if not any(isinstance(child, scfg_mpi.Terminal) for rule in found.rules() for child in rule.children):
+            return  # without the rules of weight zero, which are not written, it has no words
         scfg_mpi.save(found, copy := folder / f"copy{path.suffix}")
         rules = [{rule[:2] for rule in each.rules()} for each in (found, scfg_mpi.load(copy))]
         assert rules[0] <= rules[1], rules

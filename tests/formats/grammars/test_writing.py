@@ -19,12 +19,9 @@ import scfg_mpi
 from scfg_mpi import RuleGrammar, Terminal
 
 EXTENSIONS = [".pcfg", ".cfg", ".lt", ".gr", ".txt", ".scfg"]
-AWKWARD = [
-    *["(", ")", "#", "'", '"', "|", "->", "-->", "→", "<s>", ";", "%", "//", "[", "]", ":", "\\", ",", ".", "``", "''", "0", "1", "0.5", "1/2", "1e5", "nan", "Inf", "(1)", "[0.5]", ":1", "a:1", "0.5)", "5%"],
-    *["ROOT", "S", "%start", "ε", "<eps>", "nil", "PRP$", "-NONE-", "A|B", "NP^S", "a'b\"c", "'a'", "“a”", "«a»", "_x41_", "_x5F_", "::=", "é", "猫", "कि", "@1"],
-    "a\xa0b",
-    "a\u200bb",
-]
+AWKWARD = r"""( ) # ' " | -> --> → <s> ; % // [ ] : \ , . `` '' 0 1 0.5 1/2 1e5 nan Inf (1) [0.5] :1 a:1 0.5) 5%
+ROOT S %start ε <eps> nil PRP$ -NONE- A|B NP^S a'b"c 'a' “a” «a» _x41_ _x5F_ ::= é 猫 कि @1""".split()  # noqa: SIM905
+AWKWARD += ["a\xa0b", "a\u200bb"]
 names = st.sampled_from(AWKWARD) | st.text("a1S_x'\"#|->([:.;\\)]", min_size=1, max_size=5)
 
 
@@ -117,7 +114,11 @@ def test_edinburghs_trainer_takes_the_same_step(tmp_path):
     command = "scfg_train -grammar g.scfg -corpus corpus -method inout -passes 1 -o out.scfg"
     subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True, timeout=60)
     ours = scfg_mpi.train(scfg_mpi.read_corpus(saved(tmp_path, text)), grammar=grammar, iterations=1).grammar
-    assert table(scfg_mpi.load(tmp_path / "out.scfg")) == pytest.approx(table(ours), abs=1e-5)
+    rows = [line.strip("()").split() for line in (tmp_path / "out.scfg").read_text().splitlines()]
+    theirs = {tuple(row[1:]): float(row[0]) for row in rows if len(row) == 4}  # its lexical rules are not EM's
+    binary = {(rule.parent, *rule.children): rule.probability for rule in ours.rules() if len(rule.children) == 2}
+    assert theirs == pytest.approx(binary, abs=1e-6)
+    assert table(scfg_mpi.load(tmp_path / "out.scfg")).keys() == table(grammar).keys()
 
 
 def test_renaming_is_warned_of(tmp_path):
