@@ -15,6 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from scfg_mpi.api.score import report_unparsed, spelt, whole
+from scfg_mpi.arrays import Floats
 from scfg_mpi.chart import native
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.errors import InputError, counted, require_at_least, require_choice, warn
@@ -183,29 +184,38 @@ def _with_sizes(options: Options) -> Options:
     return replace(options, nonterminals=options.nonterminals or fitting or 15, preterminals=options.preterminals or 0)
 
 
-def _deal(job: Job, first: Model, corpus: Corpus, validation: Corpus | None) -> None:
+def _deal(job: Job, free: Model, corpus: Corpus, validation: Corpus | None) -> None:
     """Give out the shards, and refuse what could only fail later."""
-    free, first = first, job.constrained(first) if job.constraints else first
+    first = job.constrained(free) if job.constraints else free
     first._kernel()
     if first.family == "hmm" and len(corpus.batch.brackets):
         warn("an HMM has no phrases, so the corpus's brackets are not used")
-    corpora = {TRAIN: corpus} | ({VALIDATION: validation.under(first.tokenization)} if validation else {})
-    for name, sentences in corpora.items():
-        workload = Workload(sentences, first, brackets=True)
-        job.team.deal(name, workload)
-        if job.options.grammar or job.constraints or workload.unknown:
-            totals = job.team.expect(name, first, counting=False)
-            found = job.team.log_probabilities(name)
-            if job.constraints and totals.unparsed and name == TRAIN:
-                job.team.expect(name, free, counting=False)
-                if len(lost := np.flatnonzero(np.isfinite(job.team.log_probabilities(name)) & ~np.isfinite(found))):
-                    example = spelt(sentences, lost[0])
-                    cause = f"the constraints leave {counted(len(lost), 'sentence')} impossible, such as {example}"
-                    raise InputError(cause, "loosen --constraints, or add symbols", sentences.place(lost[0]))
-            report_unparsed(sentences, found, workload.lacking, fatal=not totals.sentences)
-            job.held_out_unparsed = totals.unparsed * (name == VALIDATION)
-        if job.options.minimize and name == TRAIN:
-            job.team.deal(SHORT, workload.cheapest(SHORT_SHARE, SHORT_LEAST))
+
+    def scored(name: str, model: Model) -> tuple[float, Floats]:
+        return job.team.expect(name, model, counting=False).unparsed, job.team.log_probabilities(name)
+
+    job.team.deal(TRAIN, workload := Workload(corpus, first, brackets=True))
+    if job.options.minimize:
+        job.team.deal(SHORT, workload.cheapest(SHORT_SHARE, SHORT_LEAST))
+    if job.options.grammar or job.constraints:
+        unparsed, found = scored(TRAIN, first)
+        possible = scored(TRAIN, free)[1] if job.constraints and unparsed else found
+        if len(lost := np.flatnonzero(np.isfinite(possible) & ~np.isfinite(found))):
+            cause = (
+                f"the constraints leave {counted(len(lost), 'sentence')} impossible, such as {spelt(corpus, lost[0])}"
+            )
+            raise InputError(cause, "loosen --constraints, or add symbols", corpus.place(lost[0]))
+        report_unparsed(corpus, found, workload.lacking, fatal=not np.isfinite(found).any())
+    if validation:
+        validation = validation.under(first.tokenization)
+        job.team.deal(VALIDATION, workload := Workload(validation, first, brackets=True))
+        job.held_out_unparsed, found = scored(VALIDATION, first)
+        if not np.isfinite(found).any():
+            cause = f"no sentence of --validation has a probability, such as {spelt(validation, 0)}"
+            raise InputError(
+                cause, "give text like the corpus's, or use --min-count for new words", validation.place(0)
+            )
+        report_unparsed(validation, found, workload.lacking)
 
 
 def _run(job: Job, first: Model, corpus: Corpus, began: float) -> TrainResult:

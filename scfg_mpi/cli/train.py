@@ -43,7 +43,7 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
 @option("--init", "Where EM starts.  [default: random]", ("random", "uniform", "hmm"), "Search")
 @option("--seed S", "Fixes the result.  [default: 0]", int, "Search")
 @option("--iterations K", "The most updates of the model, resumed ones included.  [default: 1000]", int, "Search")
-@option("--tolerance X", "Bits/token an iteration at which to stop; 0 never does.  [default: 1e-6]", float, "Search")
+@option("--tolerance X", "Bits/token an iteration at which to stop; 0 never does.  [default: 1e-5]", float, "Search")
 @option("--restarts R", "Keep the best of R starts.", int, "Search")
 @option("--minimize", "Merge, split and reallocate symbols to leave bad optima.", section="Search", default=None)
 @option("--constraints FILE", "Forbid or fix rules.", section="Search")

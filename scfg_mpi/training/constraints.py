@@ -63,6 +63,7 @@ class Constraints:
         return self._fixed[1]
 
     def _resolve(self, model: Model) -> Floats:
+        """A symbol may be left with no rules at all, such as a spare preterminal when every terminal is owned."""
         fixed = np.full(len(model.parameters), np.nan)
 
         def fix(rules: Bools, value: float, line: Constraint) -> None:
@@ -79,7 +80,7 @@ class Constraints:
             if line.parent is None:
                 fix(_matching(model, ANY, line.children, line.place) & ~rules, 0, line)
         used, room = model._totals(np.nan_to_num(fixed)), model._totals(np.isnan(fixed) * (model.parameters > 0) * 1.0)
-        if (wrong := (used > 1 + 1e-9) | ((used < 1 - 1e-9) & (room == 0))).any():
+        if (wrong := (used > 1 + 1e-9) | ((used > 0) & (used < 1 - 1e-9) & (room == 0))).any():
             rule = int(wrong.argmax())
             cause = f"under these constraints the rules of {_owner(model, rule)} sum to {used[rule]:.6g}, not to one"
             raise InputError(cause, "fix or forbid fewer of them", self.lines[0].place.rpartition(":")[0])

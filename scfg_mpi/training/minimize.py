@@ -18,17 +18,15 @@ from scfg_mpi.training.stopping import Schedule
 
 MOVES = ("split", "regrow", "reallocate")
 ROUNDS, PATIENCE = 12, 5  # at most; and in a row without a gain
-SHORT_SHARE, SHORT_LEAST = 0.3, 100  # of the corpus's cost, and distinct sentences: what moves are made on
+SHORT_SHARE, SHORT_LEAST = 0.3, 30  # of the corpus's cost, and distinct sentences: what moves are made on
 GROWN = Schedule(50, 1e-4, patient=False, corpus=SHORT)
 TRIAL = Schedule(2, quiet=True, corpus=SHORT)
 CANDIDATES, HARMLESS = 4, 2e-3  # merges tried at each size, unless one loses fewer bits a token than this
-ROUGH = 1e-5  # the tolerance of a round; the last run polishes the winner
 
 
 def minimize(job: Job, name: str, plain: Fit, schedule: Schedule, seed: list[int]) -> Fit:
     """Rounds of moves, each from the best grammar so far, which one replaces only by beating it on the whole corpus."""
     shape = shape_of(_dense(plain))
-    rough = replace(schedule, tolerance=max(schedule.tolerance, ROUGH), patient=False)
 
     def round(number: int, best: Fit | None) -> Fit:
         if best is None:
@@ -44,7 +42,7 @@ def minimize(job: Job, name: str, plain: Fit, schedule: Schedule, seed: list[int
             grown = _dense(_run(job, f"{step}/grown", grow, GROWN))
             start = partial(revived, _merged_down(job, f"{step}/merge", grown, shape))
             did = f"{'split into' if move == 'split' else 'grew afresh'} {len(grown.symbols)} symbols and merged back"
-        tried = _run(job, f"{step}/em", start, replace(rough, rival=best))
+        tried = _run(job, f"{step}/em", start, replace(schedule, rival=best, patient=False))
         better = tried.beats(best)
         job.note(step, f"{did}: {'kept' if better else 'no better'}", tried)
         return tried if better else best

@@ -21,7 +21,7 @@ class Options:
     seed: int = 0
     floor: float | None = None
     iterations: int = 1000
-    tolerance: float = 1e-6
+    tolerance: float = 1e-5
     restarts: int = 1
     minimize: bool = False
     prior: float = 0.0

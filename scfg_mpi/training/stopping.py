@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from scfg_mpi.training.team import Totals
 
 WINDOW = 10  # iterations over which a gain is measured
 HORIZON = 500  # iterations over which a growing rule is projected
+PLATEAU = 150  # iterations of level likelihood for which growing rules are waited for
 PATIENCE = 20  # iterations without a better held-out score
 
 
@@ -34,18 +36,20 @@ class Schedule:
         least = self.tolerance * totals.tokens * math.log(2)
         if self.validating and fit.iterations - fit.best_iteration >= PATIENCE and _overfits(fit, totals):
             return "converged"
-        if _level(fit.curve, least) and not (self.patient and _stirring(fit.model, following, totals, least)):
+        curve = fit.curve
+        waiting = self.patient and (len(curve) <= PLATEAU or abs(curve[-1] - curve[-1 - PLATEAU]) > PLATEAU * least)
+        if _level(curve, least) and not (waiting and _stirring(fit.model, following, totals, least)):
             return "converged"
-        return "dropped" if self.rival and _hopeless(fit.curve, self.rival.curve, self.iterations) else None
+        return "dropped" if self.rival and _hopeless(curve, self.rival.curve, self.iterations) else None
 
 
 def _level(curve: tuple[float, ...], least: float) -> bool:
     """Every recent gain is below the tolerance, and they are not growing."""
-    gains = np.abs(np.diff(curve[-WINDOW - 1 :]))
+    gains = [abs(after - before) for before, after in pairwise(curve[-WINDOW - 1 :])]
     noise = 1e-13 * abs(curve[-1])
-    if len(gains) >= 2 and gains[-2:].max() <= noise:
+    if len(gains) >= 2 and max(gains[-2:]) <= noise:
         return True
-    return len(gains) == WINDOW and gains.max() < least and gains[-1] <= gains[WINDOW // 2] + noise
+    return len(gains) == WINDOW and max(gains) < least and gains[-1] <= gains[WINDOW // 2] + noise
 
 
 def _stirring(model: Model, following: Model, totals: Totals, least: float) -> bool:

@@ -1,0 +1,85 @@
+import pytest
+from places import DATA
+from training_cases import PALINDROMES, palindrome_share, palindromes, table, train
+
+import scfg_mpi
+from scfg_mpi import Corpus, InputError, RuleGrammar
+from scfg_mpi.training.team import Team
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(text):
+        (path := tmp_path / "rules.txt").write_text(text)
+        return path
+
+    return write
+
+
+def test_figure_9_of_lari_and_young_gives_only_palindromes():
+    corpus, source = palindromes("abc")
+    result = train(corpus, nonterminals=7, constraints=DATA / "palindromes.constraints", restarts=8)
+    emissions = {rule: p for rule, p in table(result.grammar).items() if len(rule) == 2}
+    assert emissions == {(f"T_{letter}", letter): 1 for letter in "abc"}
+    assert result.log_likelihood > source and palindrome_share(result.grammar) == 1
+
+
+def test_free_rules_share_what_the_fixed_leave_by_their_counts(written):
+    die = RuleGrammar.from_rules([("S", face, 1) for face in "abcd"])
+    corpus = Corpus.from_sentences(["a", "b", "c"], weights=[9, 3, 1])
+    result = train(corpus, grammar=die, constraints=written("fix S -> a 0.2\nforbid S -> d"), prior=1)
+    assert table(result.grammar) == pytest.approx({("S", "a"): 0.2, ("S", "b"): 0.8 * 4 / 6, ("S", "c"): 0.8 * 2 / 6})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"minimize": True},
+        {"minimize": True, "preterminals": 2},
+        {"restarts": 2, "prior": 0.1},
+        {"init": "hmm"},
+        {"variational": True, "prior": 0.5},
+    ],
+)
+def test_they_hold_in_every_grammar_that_a_search_tries(written, monkeypatch, options):
+    tried, expect = [], Team.expect
+
+    def watched(team, name, model, counting, seconds_left=None):
+        if seconds_left is not None and model.family == "dense":
+            tried.append(model)
+        return expect(team, name, model, counting, seconds_left)
+
+    monkeypatch.setattr(Team, "expect", watched)
+    path = written("own a b\nforbid * -> S S\nfix S -> T_a T_a 0.25\nforbid Rest -> T_b *")
+    saved = train(PALINDROMES, nonterminals=5, constraints=path, iterations=5, **options).grammar
+    assert len(tried) > 5
+    for grammar in [*tried, saved]:
+        a, b, rest = map(grammar.symbols.index, ("T_a", "T_b", "Rest"))
+        assert grammar.A[0, a, a] == 0.25 and not grammar.A[:, 0, 0].any() and not grammar.A[rest, b].any()
+        assert grammar.B[a, grammar.terminals.index("a")] == 1 and grammar.B.sum() == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("forbid * -> b", r"constraints leave \d+ sentences impossible, such as '[ab ]*b.*loosen --constraints"),
+        ("own z", "rules.txt:1: there is no terminal 'z'"),
+        ("fix S -> S S 0.5\nforbid S -> * *", "rules.txt:2: this contradicts an earlier"),
+        ("fix S -> S S 0.7\nfix S -> a 0.7", "the rules of S sum to 1.4"),
+        ("forbid S -> * * | b\nfix S -> a 0.7", "the rules of S sum to 0.7"),
+        ("fix S -> * S 0.1", "rules.txt:1: `fix` takes one rule"),
+        ("forbid S -> S S S", "rules.txt:1: a rule of a dense grammar has two symbols or one terminal"),
+        ("forbid A -> B C", "more symbols than there are, such as C; raise --nonterminals"),
+    ],
+)
+def test_refusals(written, text, message):
+    with pytest.raises(InputError, match=message):
+        train(PALINDROMES, nonterminals=3, constraints=written(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("forbid S -> C C", "the grammar has no such rule"), ("forbid Q -> A C", "no symbol 'Q'")]
+)
+def test_on_a_users_grammar_they_must_name_its_rules(written, text, message):
+    with pytest.raises(InputError, match=message):
+        train(PALINDROMES, grammar=scfg_mpi.load(DATA / "palindromes.pcfg"), constraints=written(text))
