@@ -29,7 +29,8 @@ def doctor(*, comm: Any = None) -> Setup:
     def on_root(team: Team) -> Setup:
         team.configure()
         members, machines = team.describe(), []
-        for host in dict.fromkeys(member["host"] for member in members):
+        hosts = tuple(dict.fromkeys(member["host"] for member in members))
+        for host in hosts:
             ranks = [rank for rank, member in enumerate(members) if member["host"] == host]
             cores = len({core for rank in ranks for core in members[rank]["cores"]})
             machine = {
@@ -45,7 +46,6 @@ def doctor(*, comm: Any = None) -> Setup:
             if len(ranks) > cores:
                 warn(f"{host} has {len(ranks)} ranks on {counted(cores, 'core')}, which is slower than a rank a core")
             machines.append(machine)
-        hosts = tuple(machine["host"] for machine in machines)
         return Setup(__version__, team.size, hosts, members[0]["kernel"], launcher.library(), tuple(machines))
 
     return on_ranks(comm, on_root)

@@ -58,10 +58,8 @@ def model_of(arrays: Arrays) -> Model:
     model = unpack(from_json(parts["description"]) if "description" in parts else {}, parts)
     if "history/description" not in arrays:
         return model
-    history = History(
-        **from_json(arrays["history/description"]),
-        **{key: tuple(map(float, arrays[f"history/{key}"])) for key in SERIES},
-    )
+    series = {key: tuple(map(float, arrays[f"history/{key}"])) for key in SERIES}
+    history = History(**(from_json(arrays["history/description"]) | series))
     search = tuple({**step, "step": str(step["step"]), "event": str(step["event"])} for step in history.search)
     history = replace(history, search=search, options=dict(history.options), corpus=dict(history.corpus))
     return replace(model, history=history)

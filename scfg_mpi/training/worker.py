@@ -81,6 +81,7 @@ class Worker:
 
         outcome = shard.run(self.model._kernel(self.precision), counting, self.threads, stopping)
         head = np.zeros(TOTALS + self.ranks.size)
+        counts: Floats
         if outcome is None or stopping():
             head[0], counts = 1, np.zeros(self.model.parameters.size * counting)
         else:
