@@ -10,7 +10,7 @@ from scfg_mpi.corpus.tokens import Tokenization, is_punctuation
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, counted, require_at_least, require_choice, warn
 from scfg_mpi.grammar.dense import DenseGrammar
-from scfg_mpi.grammar.diagnostics import check_derives, diagnose
+from scfg_mpi.grammar.diagnostics import Diagnostics, check_derives, diagnose
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.idlp import IdlpGrammar
 from scfg_mpi.grammar.lexicon import Lexicon, count_lexicon
@@ -20,19 +20,13 @@ from scfg_mpi.grammar.treebank import Context, count_grammar
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(Diagnostics):
     family: str  # dense, rules, idlp or hmm
     nonterminals: int  # an HMM's states
     preterminals: int  # of a dense grammar
     terminals: int
     rules: int  # with any probability
     parameters: int  # the probabilities that are not zero, as the family keeps them
-    consistent: bool
-    total_probability: float
-    expected_length: float  # infinite for an inconsistent grammar, and on the edge of consistency
-    unreachable: tuple[str, ...]
-    unproductive: tuple[str, ...]
-    suspects: tuple[tuple[str, str], ...]  # (a name that looks mistyped, the symbol that it is close to)
     status: str | None  # None if it was not trained
     iterations: int
     log_likelihood: float | None  # of a running job: before its last update

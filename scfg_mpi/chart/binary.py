@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -67,8 +67,10 @@ class BinaryRules:
         return (self.left < 0) & (self.terminal < 0)
 
     def take(self, rules: Ints | Bools) -> BinaryRules:
-        names = ("parent", "left", "right", "terminal", "weight")
-        return replace(self, **{name: getattr(self, name)[rules] for name in names})
+        return BinaryRules(self.hidden, self.vocabulary, *(column[rules] for column in self._columns()))
+
+    def joined(self, other: BinaryRules) -> BinaryRules:
+        return BinaryRules(self.hidden, self.vocabulary, *map(np.append, self._columns(), other._columns()))
 
     def by_parent(self, values: Floats) -> Floats:
         return sum_by(self.parent, values, self.size)
@@ -86,3 +88,6 @@ class BinaryRules:
         values = np.concatenate([np.broadcast_to(side, self.weight.shape) for side in (left, right)])
         keep = (child >= 0) & (values > 0)
         return csr_array((values[keep], (np.tile(self.parent, 2)[keep], child[keep])), (self.size, self.size))
+
+    def _columns(self) -> tuple[Any, ...]:
+        return self.parent, self.left, self.right, self.terminal, self.weight

@@ -23,7 +23,7 @@ from scfg_mpi.cli.options import CORPUS, define, option, take
 @options.threads
 @options.corpus
 @click.pass_obj
-def command(team: Any, path: str, start: str | None, paths: list[str], pretty: bool, **arguments: Any) -> None:
+def command(team: Any, /, path: str, start: str | None, paths: list[str], pretty: bool, **arguments: Any) -> None:
     """A tree for each sentence."""
     reading = take(arguments, CORPUS)
     model = scfg_mpi.load(path, start=start, encoding=reading["encoding"])

@@ -42,14 +42,14 @@ def to_cnf(grammar: RuleGrammar) -> RuleGrammar:
         symbols.append(names.fresh(symbols[0]))
         labels.append(labels[0])
         top = replace(top, parent=np.full_like(top.parent, start), weight=top.weight * (1 - empty))
-        rules = _joined(_joined(rules, top), _rules(rules, [start], NONE, [empty]))
+        rules = rules.joined(top).joined(_rules(rules, [start], NONE, [empty]))
     totals = sum_by(rules.parent, rules.weight, len(symbols))
     if len(leaking := np.flatnonzero((totals > 0) & (totals < 1 - 1e-9))):
         symbols.append(names.fresh("DEAD"))
         labels.append(symbols[-1])
         warn(f"derivations that never end had some probability, which the symbol {symbols[-1]} now holds")
         sink = len(symbols) - 1
-        rules = _joined(rules, _rules(rules, [*leaking, sink], sink, [*(1 - totals[leaking]), 1.0]))
+        rules = rules.joined(_rules(rules, [*leaking, sink], sink, [*(1 - totals[leaking]), 1.0]))
     result = RuleGrammar._of_binary(rules, tuple(symbols), grammar)
     result = replace(result, labels=tuple(labels) if grammar.labels else None)
     used = np.union1d(rules.left[rules.left >= 0], rules.right[rules.right >= 0])
@@ -88,11 +88,6 @@ def _rules(like: BinaryRules, parents: list[int], child: int, weights: list[floa
         terminal=children * 0 + NONE,
         weight=np.array(weights),
     )
-
-
-def _joined(first: BinaryRules, second: BinaryRules) -> BinaryRules:
-    names = ("parent", "left", "right", "terminal", "weight")
-    return replace(first, **{name: np.append(getattr(first, name), getattr(second, name)) for name in names})
 
 
 class _Names:

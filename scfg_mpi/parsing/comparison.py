@@ -61,10 +61,11 @@ def compare(gold: Tree, test: Tree, parameters: Parameters) -> Comparison:
                 gold_gone[i] = test_gone[i] = gold_gone[i] and test_gone[i]
     bare_gold, bare_test = gold.without(gold_gone), test.without(test_gone)
     problem = _difference(bare_gold, bare_test, parameters)
+    unlabelled = None
     if aligned:
         unlabelled = _unlabelled(gold, test, bare_gold, test.without(gold_gone))
-    else:
-        unlabelled = None if problem else _unlabelled(bare_gold, bare_test, bare_gold, bare_test)
+    elif not problem:
+        unlabelled = _unlabelled(bare_gold, bare_test, bare_gold, bare_test)
     if not bare_test.words:
         return Comparison(Labelled(length, SKIPPED), unlabelled, "the test tree has no words to score")
     if problem:

@@ -65,6 +65,14 @@ def test_branching_baselines(files, side, f1, bracketing):
     assert (found["unlabelled_f1"], found["bracketing_accuracy"]) == pytest.approx((100 * f1, 100 * bracketing))
 
 
+def test_either_side_may_be_unlabelled_brackets(files):
+    unlabelled = "( ( the dog ) saw ( a cat . ) )\n"
+    with pytest.warns(InputWarning, match="test: read as unlabelled brackets"):
+        found = scfg_mpi.evaluate(*files(GOLD, unlabelled))
+    assert (found.unlabelled_f1, found.bracketing_accuracy) == pytest.approx((80, 100 * 2 / 3))
+    assert scfg_mpi.evaluate(*files(unlabelled), baseline="left").bracketing_accuracy == pytest.approx(60)
+
+
 def test_a_tree_that_does_not_line_up_is_named(files):
     with pytest.warns(InputWarning, match=r"test:2 \(gold .*gold:2\): 'Tom' for the gold tree's 'Ada'"):
         found = scfg_mpi.evaluate(*files(GOLD + SHORT, TEST + SHORT.replace("Ada", "Tom")))

@@ -151,5 +151,5 @@ class Chart:
             for rule in better:
                 if best[child[rule]] + weight[rule] > best[parent[rule]]:
                     best[parent[rule]] = best[child[rule]] + weight[rule]
-                    self.best_unary[s, t, parent[rule]] = rule
+                    self.best_unary[s, t, parent[rule]] = int(rule)
         return best
