@@ -54,10 +54,10 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
     number = numbers.__getitem__
     words, tags, brackets, lines = array("i"), array("i"), array("i"), array("i")
     offsets, bracket_offsets, weights = array("q", [0]), array("q", [0]), array("d")
-    starts, formats, checked = [], {}, 0
+    starts, formats, checked = [], [], 0
     for name, format, sentences in files:
         starts.append((len(weights), name))
-        formats[format] = None
+        formats.append(format)
         for line, its_words, its_tags, its_brackets, weight in sentences:
             if its_tags:
                 tags.extend(words[len(tags) :])
@@ -94,5 +94,5 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
         tuple(numbers),
         np.asarray(lines),
         tuple(starts),
-        tuple(formats),
+        tuple(dict.fromkeys(formats)),
     )

@@ -28,17 +28,23 @@ PART_OF_SPEECH = re.compile(
 NESTED = re.compile(r"\s*+\(\s*+[^\s()]*+\s*+\(.*\)\s*+$")
 LONE_WORD = re.compile(r"\(\s*+[^\s()]*+\s*+\)")
 # A call such as f(x), punctuation stuck to a parenthesis, an operator beside one.
-AS_IN_PROSE = re.compile(r"\w\(|\)[\w,.;:!?]|\)\s*+[-+*/=^]\s|[+*/=^]\s*+\(")
+AS_IN_PROSE = re.compile(r"[\w,]\(|\)[\w,.;:!?]|\)\s*+[-+*/=^]\s|[+*/=^]\s*+\(")
 AS_IN_PHRASES = re.compile(r"^\([^()]*[^\s().!?]\s*+\)\s*+[^\sA-Z]|^\([^()]*[^\s().!?]\s*+\)$|\)\s*+[()]|\(\s*+\(")
 
 
 def record_format(sample: Sequence[str]) -> str | None:
     """CoNLL-U or FASTA, if the first lines show it. `sample` holds stripped lines, none blank."""
     data = [line[:LONGEST] for line in sample if line[0] not in "#;"][:20]
-    rows = map(columns_of, data)
-    if 2 * sum(len(row) == 10 and bool(IDENTIFIER.fullmatch(row[0])) and "_" in row for row in rows) > len(data):
+    if 2 * sum(map(_is_conllu, data)) > len(data):
         return "conllu"
     return "fasta" if len(data) > 1 and _is_fasta(data) else None
+
+
+def _is_conllu(line: str) -> bool:
+    row = columns_of(line)
+    if len(row) != 10 or not IDENTIFIER.fullmatch(row[0]):
+        return False
+    return "_" in row or ("\t" in line and row[6].isdigit() and not row[7].isdigit())
 
 
 def _is_fasta(lines: Sequence[str]) -> bool:

@@ -40,6 +40,8 @@ def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, st
     rows = [_Row(n, *_cut(line.lstrip(delimiter) if indented else line, delimiter, side)) for n, line in given]
     rows = [row for row, (_, line) in zip(rows, given, strict=True) if line[0] != "#" or row.is_data]
     rows = _table(rows, delimiter, name)
+    if side == "first" and all(row.text.startswith(": ") for row in rows):  # 3 : the sentence
+        rows = [row._replace(text=row.text[2:]) for row in rows]
     if delimiter and (wide := next((n for n, line in given if _columns(line, delimiter) > 2), None)):
         warn(f"{name}:{wide}: more than two columns; all but the count are read as the sentence")
     decimal = _decimal_mark(rows, delimiter, name)

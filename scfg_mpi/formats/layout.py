@@ -24,7 +24,7 @@ LAST_COLUMN = re.compile(r"\s++[-+.]*+\d[^\s()]*+")
 LEMMA = re.compile(r"(\([^\s()]++ ([^\s()]++)) ([^\s()]++)(?=\))")
 # A parenthesis as a word under a tag that says so, as its own tag, and in the German tag $(.
 UNESCAPED = re.compile(
-    r"\((?=[-LRP$()])((?:-?[LR]RB-?|PUNCT?|PU|PAREN|\$\() [()](?=\))|\( \((?=\))|\) \)(?=\))|\$\((?= ))"
+    r"\((?=[-LRP$()])((?:-?[LR]RB-?|PUNCT?|PONCT|PU|PAREN|\$\() [()](?=\))|\( \((?=\))|\) \)(?=\))|\$\((?= ))"
 )
 
 
@@ -127,6 +127,8 @@ class Layout:
         text, had_column = trimmed(line)
         if self.in_block or not text or COMMENT.match(text):
             return ""
+        if re.match(r"\(<[TL] ", text):
+            raise InputError("these are CCGbank's derivations", "convert them to Penn style", f"{self.name}:{number}")
         prose = text[0] not in "()" or re.match(r"\([^\s()]*+\) ?\w", text)  # (c) 1995
         if prose and not (PIECE_OF_TREE.search(text) or (self.trees and "))" in text)):
             self.first_header, self.headers = self.first_header or number, self.headers + 1

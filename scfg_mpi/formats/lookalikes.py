@@ -18,6 +18,8 @@ BEGINNINGS = {
     "a GenBank record": r"LOCUS {3}",
     "FASTQ": r"@.*+\n[A-Za-z]++\n\+",
     "a treebank in Negra's export format": r"(%%.*+\n)*+#(BOS|FORMAT|BOT) ",
+    "trees or lists in square brackets": r"(\[(?=.*?[\[,]).*+(?<=\])(\n|$)){2}",
+    "words joined to their tags": r"((?>\S{1,50}[/_][^\s/_]++(\s++|$))){8}",
     "a grammar": r"(([\d.]++\s++)?\S++ --?> .*+(\n|$)){3}",
 }
 JOINED = re.compile(rf"[^\W\d]{{1,20}}+{NO_BREAK.pattern}[^\W\d]{{1,20}}")

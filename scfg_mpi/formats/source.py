@@ -47,7 +47,8 @@ def extension(path: PathLike) -> str:
 def find_files(paths: Paths) -> list[str]:
     """The files given, with each folder replaced by the data files below it, in name order."""
     files: list[str] = []
-    for path in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
+    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        path = os.fspath(given)
         if path == "-" or not os.path.isdir(path):
             files.append(path)
             continue

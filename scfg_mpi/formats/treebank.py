@@ -20,11 +20,11 @@ from scfg_mpi.formats.lines import Lines
 # A word may hold any space but the ASCII ones, though not at its ends.
 WORD = re.compile(r"\)|[^\s)]++(?:[^\S \t\n\r\f\v]++[^\s)]++)*+")
 METADATA = frozenset({"CODE", "META", "METADATA"})
-SPECIAL = METADATA | {"ID", "-NONE-"}
+SPECIAL = METADATA | {"ID", "VERSION", "-NONE-"}
 UNUSUAL = SPECIAL | {""}
 TRACE = re.compile(r"\*(T|ICH|CL|OP|U|NOT|RNR|PPA|0|\?|(?i:pro|con|exp|arb))\*([-=]\d+)*|\*-\d+")
 SILENT = re.compile(r"0|\*([\w+]+\*([-=]\d+)*)?")
-SILENT_HOST = re.compile(r"W?H?(NP|PP|ADJP|ADVP|QP)|C|P|CP|IP|TO|VB|MD|BE|HV|DO|CONJ")
+SILENT_HOST = re.compile(r"W?H?(NP|PP|ADJP|ADVP|QP)|C|P|CP|IP|TO|VB|MD|(BE|HV|DO)[PD]?I?|CONJ")
 
 OPEN, CLOSE, LEAF, BARE, EMPTY = range(5)  # EMPTY stands in a bracket that has only its label
 Step = tuple[int, str, str]  # one of those five, a label and a word
@@ -133,7 +133,7 @@ def _drops(label: str, word: str, above: list[tuple[str, int]], clean: bool, lay
     """Whether a node is no part of the sentence. Deeper in a tree, ID is a symbol like any other."""
     if label == "-NONE-":
         return clean
-    if label in METADATA or (label == "ID" and len(above) < 2 and _is_identifier(word, above)):
+    if label in METADATA or (label in ("ID", "VERSION") and len(above) < 2 and _is_identifier(word, above)):
         layout.removed[f"{label} node"] += 1
     elif SILENT.fullmatch(word) and SILENT_HOST.fullmatch(category(label)):
         layout.removed["unmarked empty element"] += 1

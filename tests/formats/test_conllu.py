@@ -37,6 +37,10 @@ def test_with_no_universal_tags_the_language_gives_its_own(tmp_path):
         read(tmp_path, text, tokens="tags", tagset="upos")
 
 
+def test_the_older_layout_with_every_column_filled(tmp_path):
+    assert_holds(read(tmp_path, "1\tdogs\tdog\tN\tNNS\tpl\t0\tROOT\t0\tROOT\n"), ["dogs"])
+
+
 def test_faults(tmp_path):
     with refused("input:5", "ten columns"):
         read(tmp_path, ROWS.replace("yo\t", ""))

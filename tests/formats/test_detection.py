@@ -19,6 +19,7 @@ TEXT = {
     "calls": "f(x, g(y))\nprint(a)\n",
     "tagged": "The/DT gene/NN (/( Atrx/NN )/) ./.\n",
     "quoted mail": "> so you say\nand so I do\n> fine by me\nall right then\n",
+    "a table of structures": "a,GGAACC,((..))\nb,GAAC,((.))\nc,GGAACC,((..))\n",
     "marks": "# a | b -> ' \" <s>\n; c\n",
 }
 BRACKETS = {
@@ -98,6 +99,8 @@ def test_real_sentences_in_each_format(shared, tmp_path, folder):
         ('{"text": "a b"}\n{"text": "c"}\n', "JSON"),
         ("# STOCKHOLM 1.0\nseq ACGU\n//\n", "Stockholm"),
         ("@read1\nACGT\n+\nIIII\n", "FASTQ"),
+        ("[S [NP it] [VP rains]]\n[S [NP it] [VP pours]]\n", "square brackets"),
+        ("The/at dog/nn barks/vbz ./.\nA/at 1/2/cd cup/nn ./.\n", "joined to their tags"),
         ("S -> A B\nA -> a\nB -> b\n", "a grammar"),
         ("The DT B-NP\nold JJ I-NP\ndog NN I-NP\nbarks VBZ B-VP\n\n" * 3, "a token a line"),
         ("pos\ta fine film\nneg\ta dull one\npos\tgo and see it\n", "columns"),

@@ -4,6 +4,7 @@ from reading import assert_holds, read, refused
 LISTS = {
     "spaces": ("last", "a b 1200\nc 2.5\n"),
     "spaces, first": ("first", "   1200 a b\n    2.5 c\n"),
+    "colons": ("first", "1200 : a b\n2.5 : c\n"),
     "tabs": ("last", "a b\t1200\nc\t2.5\n"),
     "tabs, first": ("first", "1200\ta b\n2.5\tc\n"),
     "commas": ("last", "a b,1200\nc,2.5\n"),

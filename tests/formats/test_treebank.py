@@ -40,6 +40,7 @@ LAYOUTS = {
     "a column of scores": (each("{tree}\t-4{n}.5\n"), "the column beside 2 trees"),
     "ID": (each("( {tree}\n  (ID 1883.TEXT,.{n}))\n"), "removed 2 ID nodes"),
     "CODE": (each("( (CODE <P_{n}>))\n( (CODE {{X}}) {tree})\n"), "removed 4 CODE nodes"),
+    "VERSION": ("( (VERSION (FORMAT dash)))\n" + each("( {tree})\n"), "removed 1 VERSION node"),
     "META": (each("( (META (NP (N Act) (NUM {n}))) {tree})\n"), "removed 2 META nodes"),
     "-NONE-": (each("{tree}\n", lambda tree: tree.replace("(VP", "(VP (S (NP (-NONE- *T*-1)) (-NONE- 0))")),),
     "unmarked empty elements": (
@@ -119,6 +120,11 @@ def test_a_broken_tree_is_named_by_its_first_line(tmp_path, layout, broken, befo
     line = (good * before).count("\n") + 1
     with refused(f"input:{line}: unbalanced brackets"):
         read(tmp_path, good * before + good.replace("(NN dog)", broken) + good * 3)
+
+
+def test_ccgbank_is_not_read_as_words(tmp_path):
+    with refused("input:1", "CCGbank"):
+        read(tmp_path, "(<T S 0 2> (<L NP NNP NNP Ada NP>) (<L S\\NP VBZ VBZ runs S\\NP>) )\n" * 3)
 
 
 def test_a_file_cut_short(tmp_path):

@@ -46,7 +46,8 @@ def read(reader, data, folder):
         found = scfg_mpi.load(path)
         if not any(isinstance(child, scfg_mpi.Terminal) for rule in found.rules() for child in rule.children):
             return  # without the rules of weight zero, which are not written, it has no words
-        scfg_mpi.save(found, copy := folder / f"copy{path.suffix}")
+        copy = folder / f"copy{path.suffix}".replace(".scfg", ".pcfg")  # Edinburgh's would change it to normal form
+        scfg_mpi.save(found, copy)
         rules = [{rule[:2] for rule in each.rules()} for each in (found, scfg_mpi.load(copy))]
         assert rules[0] <= rules[1], rules
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from scfg_mpi.errors import counted, warn
+from scfg_mpi.errors import counted, quote, warn
 from scfg_mpi.formats.grammars.spelling import (
     ARROW,
     NUMBER,
@@ -35,9 +35,10 @@ FRACTION = r"(?=[-+−]?\d*+[.,/]\d)"
 ENDING = re.compile(
     rf"(?:\[ ?({NUMBER}) ?\]|\((?: {FRACTION})?({NUMBER}) ?\)|(?:(?<!\d):|: ?{FRACTION})({NUMBER}))$",
 )
-AFTERTHOUGHT = re.compile(rf"(?<=\s)[#;@]\s*+({NUMBER})$")
+AFTERTHOUGHT = re.compile(rf"(?:(?<=\s)[#;@]|(?<=\S),\s)\s*+({NUMBER})$")
 MISPLACED = re.compile(rf"->|→|[(\[]{NUMBER}[)\]]|[(\[]{FRACTION}\S*|\[\S*\d%?\]|\(\S*\d%\)|\d*+[.,]\d++[)\]]")
 EMPTY = ("ε", "ϵ", "<eps>")
+TYPED_RULES = 1000  # a longer grammar is a program's work, and may have any word
 
 Alternative = tuple[list[str], str]  # children and weight
 
@@ -63,6 +64,8 @@ def arrow_rules(rows: Sequence[Row], name: str, nltk: bool) -> tuple[list[Writte
         place = f"{name}:{number}"
         alternatives = _quoted(rest, place) if quoted else _plain(_uncommented(rest, words, place), parents, place)
         rules += [WrittenRule(number, parent, children, trailing or weight) for children, trailing in alternatives]
+    if not quoted and len(rules) < TYPED_RULES:
+        _check_notation(rules, parents, name)
     return _with_empty_rules(_with_bare_weights(rules, name), parents, name), quoted
 
 
@@ -160,3 +163,17 @@ def _with_empty_rules(rules: list[WrittenRule], parents: set[str], name: str) ->
             warn(f"{name}: {child} is read as the empty string; quote it if it is a terminal")
             rules[at] = rule._replace(children=[])
     return rules
+
+
+def _check_notation(rules: list[WrittenRule], parents: set[str], name: str) -> None:
+    """Warn of a terminal that textbooks would mean otherwise: (Det), PP*, aSb, λ."""
+    for rule in rules:
+        for child in rule.children:
+            if child in parents or isinstance(child, Terminal) or "_x" in child:
+                continue
+            unspaced = re.fullmatch(r"[^A-Z]{1,3}([A-Z])[^A-Z]{0,3}", child)
+            marked = {child.strip("(){}[]*+?,;"), unspaced and unspaced[1]} & parents
+            if marked or (rule.children == [child] and child.lower() in ("λ", "eps", "epsilon")):
+                advice = "put spaces between children, spell out optional ones, and write the empty string as ε"
+                warn(f"{name}:{rule.line}: {quote(child)} is read as one terminal; if it is not, {advice}")
+                return

@@ -45,6 +45,7 @@ EXTENSIONS = {
 ROOT_NAMES = ("ROOT", "TOP", "START", "S1", "S")
 COMMENT = re.compile(rf"(#|;|//|%\s|%%)(?!\s*+{ARROW}\s)")  # but # may be a symbol with rules
 START = re.compile(r"%\s*+start\s++(\S++)(\s++#.*)?")
+LIST_MARK = re.compile(rf"^(?:\(?(\d++)[.)]|[•\uf0b7])\s++(?!{ARROW})")
 SAMPLE = 200  # rules that settle the format
 
 
@@ -59,6 +60,8 @@ def read_grammar(lines: Lines, name: str, extension: str, start: str | None = No
     rows = _rule_rows(lines, name, directives)
     if not (head := list(islice(rows, SAMPLE))):
         raise InputError("the grammar has no rules", "write one a line, as in S -> NP VP", name)
+    if _is_list(head):
+        head, rows = list(map(_unlisted, head)), map(_unlisted, rows)
     format = _detect([text for _, text in head], EXTENSIONS.get(extension))
     if format != "edinburgh" and not RULE.match(head[0][1]):  # what is no grammar is refused before the rest is read
         _written(head[:1], format, name)
@@ -90,6 +93,17 @@ def _rule_rows(lines: Lines, name: str, directives: _Directives) -> Iterator[Row
                     raise InputError(f"the {HEADER} comment is damaged", "delete it", f"{name}:{line}") from None
         elif text:
             yield line, text
+
+
+def _is_list(rows: Sequence[Row]) -> bool:
+    """Whether the rules have bullets, or are numbered 1., 2. and so on: such numbers are no weights."""
+    marks = [mark for _, text in rows if (mark := LIST_MARK.match(text))]
+    numbers = [mark[1] or str(at) for at, mark in enumerate(marks, 1)]
+    return len(marks) > max(1, len(rows) / 2) and numbers == [str(at + 1) for at in range(len(marks))]
+
+
+def _unlisted(row: Row) -> Row:
+    return row[0], LIST_MARK.sub("", row[1])
 
 
 def _detect(sample: Sequence[str], hinted: str | None) -> str:

@@ -33,6 +33,9 @@ SPELLINGS = {
     "before": "0.25 S -> A S b\n0.75 S -> A\n1 A -> é\n",
     "after a hash": "S -> A S b # 0.25\nS -> A # 0.75\nA -> é # 1\n",
     "after a semicolon": "S -> A S b ; 0.25\nS -> A ; 0.75\nA -> é ; 1.0\n",
+    "after a comma": "S -> A S b, 0.25\nS -> A, 0.75\nA -> é, 1\n",
+    "numbered": "1.\tS → A S b (0.25)\n2.\tS → A (0.75)\n3.\tA → é\n",
+    "bullets": "• S → A S b (0.25)\n  | A (0.75)\n• A → é\n",
     "fractions": "S -> A S b (1/4) | A (3/4)\nA -> é\n",
     "what is left": "S -> A S b (0.25) | A\nA -> é\n",
     "repeats add up": "S -> A S b (0.25) | A (0.5)\nA -> é\nS -> A (0.25)\n",
@@ -93,6 +96,11 @@ def test_quoted_terminals(tmp_path):
     text = """S -> '#' "'" '"' '|' '->' '[1]' 'S' "New York" | y\ny -> "y" ‘don’t’\n"""
     grammar = scfg_mpi.load(saved(tmp_path, text))
     assert grammar.terminals == ("#", "'", '"', "|", "->", "[1]", "S", "New\xa0York", "y", "don’t")
+
+
+@pytest.mark.parametrize("child", ["(S)", "S*", "aSb", "λ", "epsilon"])
+def test_textbook_notation_is_warned_of(tmp_path, child):
+    assert f"S -> '{child}'" in loaded(tmp_path, f"S -> a\nS -> {child}\n", f"input:2: '{child}' is read as one")
 
 
 def test_doubts_are_warned_of(tmp_path):
