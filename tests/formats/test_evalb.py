@@ -25,12 +25,9 @@ def test_the_defaults_are_collins_settings(shared):
     assert read_parameters(shared / "evalb" / "COLLINS.prm") == Parameters()
 
 
-@pytest.mark.parametrize("line", ["LABELLED 1", "CUTOFF_LEN many", "CUTOFF_LEN 4 0", "EQ_LABEL A", "DELETE_LABEL , ."])
-def test_faults(tmp_path, line):
-    with refused("input:2: expected a keyword"):
-        read_parameters(saved(tmp_path, f"DEBUG 0\n{line}\n"))
-
-
-def test_an_empty_file(tmp_path):
+def test_faults(tmp_path):
+    for line in ("LABELLED 1", "CUTOFF_LEN many", "CUTOFF_LEN 4 0", "EQ_LABEL A", "DELETE_LABEL , ."):
+        with refused("input:2: expected a keyword"):
+            read_parameters(saved(tmp_path, f"DEBUG 0\n{line}\n"))
     with refused("holds no parameter"):
         read_parameters(saved(tmp_path, ""))

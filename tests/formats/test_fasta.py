@@ -44,17 +44,17 @@ def test_gaps_are_left_out_and_counted(tmp_path):
     assert_holds(read(tmp_path, ">a\nG-GAA.ACCU\n(.(....)).\n", "left out 2 alignment gaps"), [BASES], [PAIRS])
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (">a\nAC\n>b\nGGAAACCU\n((...))\n", "input:3: the structure has 7 positions and the sequence 8"),
-        (">a\nGGAAACCU\n((...)).\n((...)).\n", "input:1: the structure has 16 positions"),
-        (">a\nGGAAACCU\n((....).\n", "input:1: unbalanced ()"),
-        (">a\nGGAAACCU\n))...((.\n", "input:1: unbalanced ()"),
-        (">a\nGGAA 12\n&&\n", "input:"),
-        ("GGAA\nCCUU\n", "input:1: a sequence with no header"),
-    ],
-)
-def test_faults(tmp_path, text, message):
-    with refused(message):
+FAULTS = {
+    ">a\nAC\n>b\nGGAAACCU\n((...))\n": "input:3: the structure has 7 positions and the sequence 8",
+    ">a\nGGAAACCU\n((...)).\n((...)).\n": "input:1: the structure has 16 positions",
+    ">a\nGGAAACCU\n((....).\n": "input:1: unbalanced ()",
+    ">a\nGGAAACCU\n))...((.\n": "input:1: unbalanced ()",
+    ">a\nGGAA\n&&\n": "input:3: expected a sequence or its dot-bracket line",
+    "GGAA\nCCUU\n": "input:1: a sequence with no header",
+}
+
+
+@pytest.mark.parametrize("text", FAULTS)
+def test_faults(tmp_path, text):
+    with refused(FAULTS[text]):
         read(tmp_path, text, format="fasta")
