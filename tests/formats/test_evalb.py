@@ -1,4 +1,3 @@
-import pytest
 from reading import refused, saved
 
 from scfg_mpi.formats.evalb import Parameters, read_parameters
