@@ -18,7 +18,8 @@ from scfg_mpi import Corpus, Model
 
 SHORT = 12  # tokens
 LOAD = """
-import re, sys, scfg_mpi
+import re, sys, warnings, scfg_mpi
+warnings.simplefilter("ignore", scfg_mpi.InputWarning)
 scfg_mpi.score(scfg_mpi.load(sys.argv[1]), scfg_mpi.Corpus.from_sentences(["w0"]), threads=1)
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
