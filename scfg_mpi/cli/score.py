@@ -25,7 +25,7 @@ from scfg_mpi.errors import InputError, counted, warn
 @options.as_json
 @options.corpus
 @click.pass_obj
-def command(team: Any, path: str, start: str | None, paths: list[str], as_json: bool, **arguments: Any) -> None:
+def command(team: Any, /, path: str, start: str | None, paths: list[str], as_json: bool, **arguments: Any) -> None:
     """The likelihood of a corpus."""
     reading = take(arguments, CORPUS)
     per_sentence, per_token = take(arguments, ("per_sentence", "per_token")).values()

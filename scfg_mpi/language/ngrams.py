@@ -108,7 +108,8 @@ class _Counter:
         if k > 1:
             rows = np.arange(len(self.orders[-2].counts))
             self.orders[-2].vectors = {kind: self._vectors(kind, k - 1, rows) for kind in (INSIDE, PREFIX, SUFFIX)}
-        found, held = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))], 0
+        found: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
+        held = 0
         for firsts, seconds in zip(*sides, strict=True):
             for block, counts in self._join(k, firsts, seconds):
                 kept = largest(counts.ravel(), cutoff, most)

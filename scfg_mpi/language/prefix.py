@@ -93,7 +93,7 @@ class Prefix:
         if rules.size**2 < 20 * len(rules.weight):  # for so many rules, all pairs of symbols come cheaper
             begun = (forward.T @ inside)[rules.parent, rules.left]
         else:
-            rules = rules.take(np.flatnonzero(inside.any(axis=0)[rules.left] & forward.any(axis=0)[rules.parent]))
+            rules = rules.take(np.flatnonzero(inside.max(axis=0)[rules.left] * (forward.max(axis=0) > 0)[rules.parent]))
             begun = np.einsum("rs,rs->r", forward.T.copy()[rules.parent], inside.T.copy()[rules.left])
         self._append(self._corners @ sum_by(rules.right, begun * rules.weight, rules.size), logs.max())
         gain, self.log_probability = min(total - self.log_probability, 0.0), total

@@ -37,7 +37,7 @@ def token_log_probabilities(model: Model, batch: Batch, threads: int) -> Floats:
     from scfg_mpi.language.prefix import Prefix  # SciPy is slow to import
 
     walk = Prefix(model)
-    for s in left:
+    for s in left.tolist():
         row = found[offsets[s] : offsets[s + 1]]
         row[:] = np.nan
         walk.reset()
@@ -72,10 +72,11 @@ def _from_charts(kernel: DenseKernel, batch: Batch) -> Floats:
 def _forward(hmm: Hmm, batch: Batch) -> Floats:
     """The scale factors of the forward algorithm, for sentences that come longest first."""
     lengths, starts = batch.lengths, offsets_of(batch.lengths + 1)
-    shares, states = np.empty(starts[-1]), np.tile(hmm.start, (len(batch), 1))
+    shares = np.empty(starts[-1])
+    states: Floats = np.tile(hmm.start, (len(batch), 1))
     for t in range(lengths[0]):
         live = np.flatnonzero(lengths > t)
-        emitted = states[live] * hmm.emission.T[batch.tokens[batch.offsets[live] + t]]
+        emitted: Floats = states[live] * hmm.emission.T[batch.tokens[batch.offsets[live] + t]]
         shares[starts[live] + t] = total = emitted.sum(axis=1)
         emitted = ratio(emitted, total[:, None])
         shares[starts[live] + t + 1], states = emitted @ hmm.end, emitted @ hmm.transition

@@ -71,7 +71,7 @@ def _run(axes: Axes, history: History) -> None:
     """With held-out data the model may be an earlier one than the last, and then its likelihood ends no curve."""
     found = np.array([in_bits(history, value) for value in history.log_likelihood])
     final = in_bits(history, history.final_log_likelihood)
-    earlier = np.flatnonzero(np.isclose(found, final, 1e-12, 0)) if history.validation else ()
+    earlier = np.flatnonzero(np.isclose(found, final, 1e-12, 0)) if history.validation else np.zeros(0)
     found = found if len(earlier) else np.append(found, final)
     axes.plot(found, color=BLUE, linewidth=2, label="training", **_dots(len(found)))
     if history.validation:

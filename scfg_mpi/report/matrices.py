@@ -83,10 +83,9 @@ def _shade(axes: Axes, table: Table, size: float) -> AxesImage:
     axes.spines["bottom"].set_visible(False)
     label(axes.yaxis, range(len(table.rows)), table.rows, size)
     label(axes.xaxis, range(len(table.columns)), table.columns, size, upright=True)
-    for lines, count, length in zip(
-        (axes.hlines, axes.vlines), table.values.shape, table.values.shape[::-1], strict=True
-    ):
-        lines(np.arange(1, count) - 0.5, -0.5, length - 0.5, color="white", linewidth=0.6)
+    down, across = table.values.shape
+    axes.hlines(np.arange(1, down) - 0.5, -0.5, across - 0.5, color="white", linewidth=0.6)
+    axes.vlines(np.arange(1, across) - 0.5, -0.5, down - 0.5, color="white", linewidth=0.6)
     return image
 
 
@@ -115,7 +114,8 @@ def _of_rules(usage: Usage, with_a: bool) -> list[Table]:
     tables = []
     if with_a and (others := live & ~lexical).any():
         numbers: dict[tuple[int, ...], int] = {}
-        sides = [numbers.setdefault(tuple(grammar._shapes.right_side(r)), len(numbers)) for r in np.flatnonzero(others)]
+        right_sides = map(grammar._shapes.right_side, np.flatnonzero(others).tolist())
+        sides = [numbers.setdefault(tuple(side), len(numbers)) for side in right_sides]
         names = [" ".join(map(grammar._name, side)) or "ε" for side in numbers]
         tables.append(_table("A: P(parent → right side)", usage, others, np.array(sides), names, "right sides"))
     if (words := live & lexical).any():
@@ -130,16 +130,16 @@ def _table(title: str, usage: Usage, rules: Bools, sides: Ints, names: Sequence[
     parents, probabilities = usage.grammar._shapes.parents[rules], usage.grammar.probabilities[rules]
     counts = usage.weights[parents] * probabilities + 1e-300  # an unused rule still counts for more than none
     by_parent = sum_by(parents, counts, len(symbols))
-    rows = _most(by_parent, min(ROWS, np.count_nonzero(by_parent)))
+    rows = _most(by_parent, min(ROWS, all_rows := int(np.count_nonzero(by_parent))))
     by_side = sum_by(sides, counts * np.isin(parents, rows), len(names))
     for row in rows:  # so that no row is blank
         by_side[sides[np.argmax(probabilities * (parents == row))]] = np.inf
-    columns = _most(by_side, min(COLUMNS, np.count_nonzero(by_side)))
+    columns = _most(by_side, min(COLUMNS, int(np.count_nonzero(by_side))))
     shown = np.isin(parents, rows) & np.isin(sides, columns)
     values = np.zeros((len(rows), len(columns)))
     values[np.searchsorted(rows, parents[shown]), np.searchsorted(columns, sides[shown])] = probabilities[shown]
     order = _by_row(values)
-    cut = _cut((len(rows), np.count_nonzero(by_parent), "parents"), (len(columns), len(np.unique(sides)), noun))
+    cut = _cut((len(rows), all_rows, "parents"), (len(columns), len(np.unique(sides)), noun))
     return Table(title + cut, values[:, order], [symbols[i] for i in rows], [names[j] for j in columns[order]])
 
 
