@@ -115,7 +115,7 @@ def train(
             )
         text = replace(corpus, settings=corpus.settings.under(grammar.tokenization)) if grammar else corpus
         rules = Constraints(read_constraints(constraints, encoding)) if constraints is not None else None
-        given = chosen | _digests(grammar, rules, validation)
+        given: dict[str, Any] = chosen | _digests(grammar, rules, validation)
         if grammar and grammar.family in ("hmm", "idlp") and not floor:
             given.setdefault("model", grammar.family)
         with sole_writer(output) if output is not None else nullcontext(), threadpool_limits(1):
@@ -190,6 +190,8 @@ def _deal(job: Job, free: Model, corpus: Corpus, validation: Corpus | None) -> N
     first._kernel()
     if first.family == "hmm" and len(corpus.batch.brackets):
         warn("an HMM has no phrases, so the corpus's brackets are not used")
+    if corpus.kind == "words" and len(corpus.batch.tokens) == len(corpus) and max(map(len, corpus.vocabulary)) > 1:
+        warn("every sentence is one token; for a word list or unspaced text, use --tokens chars")
 
     def scored(name: str, model: Model) -> tuple[float, Floats]:
         return job.team.expect(name, model, counting=False).unparsed, job.team.log_probabilities(name)
