@@ -46,7 +46,8 @@ def progress_display(bar: bool) -> Iterator[Callable[[Progress], None]]:
 def _line(update: Progress) -> str:
     step = f"{update.step}: " if update.step else ""
     score = f"log-likelihood {update.log_likelihood:.4f}  {update.bits_per_token:.5f} bits/token"
+    if update.held_out_bits_per_token is not None:
+        score += f"  held out {update.held_out_bits_per_token:.5f}"
     if update.event:
         return f"{step}{update.event}  {score}"
-    held_out = "" if update.held_out_bits_per_token is None else f"  held out {update.held_out_bits_per_token:.5f}"
-    return f"{step}iteration {update.iteration}/{update.iterations}  {score}{held_out}  {update.seconds:.3f} s"
+    return f"{step}iteration {update.iteration}/{update.iterations}  {score}  {update.seconds:.3f} s"

@@ -58,13 +58,15 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
 @option("--precision", "Of the dense kernel.  [default: double]", ("double", "single"), "Running")
 @option("--threads K", "Threads a rank: by default all cores alone, one among several ranks.", int, "Running")
 @click.pass_obj
-def command(team: Any, paths: list[str], as_json: bool, start: str | None, no_brackets: bool, **arguments: Any) -> int:
+def command(
+    team: Any, /, paths: list[str], as_json: bool, start: str | None, no_brackets: bool, **arguments: Any
+) -> int:
     """Train a grammar by inside-outside, on one rank or many."""
     began = time.monotonic()
     from scfg_mpi.api.train import check_output
 
     check_output(arguments["output"], arguments["resume"], arguments["overwrite"])
-    reading = take(arguments, CORPUS) | {"brackets": not no_brackets}
+    reading: dict[str, Any] = take(arguments, CORPUS) | {"brackets": not no_brackets}
     if arguments["grammar"]:
         arguments["grammar"] = scfg_mpi.load(arguments["grammar"], start=start, encoding=reading["encoding"])
     elif start:

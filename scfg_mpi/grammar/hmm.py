@@ -88,7 +88,8 @@ class Hmm(Model):
 
     @classmethod
     def _from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
-        return cls(**{key: arrays[key].astype(float) for key in ("start", "transition", "end", "emission")}, **names)
+        names |= {key: arrays[key].astype(float) for key in ("start", "transition", "end", "emission")}
+        return cls(**names)
 
     def _split_cost(self) -> None:
         return None
