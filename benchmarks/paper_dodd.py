@@ -55,11 +55,14 @@ def rows() -> Iterator[tuple[str, str, str, str]]:
     samples = ["".join(letters) for letters in scfg_mpi.sample(trained(30, 22, 10), 1000, seed=1)]
     share = f"{sum('ght' in word for word in samples) / 10:.0f}%"
     yield "Samples of the last that hold ght", "all 50", share, "of 1,000, such as " + ", ".join(samples[:6])
-    for what, start in (
-        ("a random start", {}),
-        ("a uniform start", {"init": "uniform"}),
-        ("prior knowledge, with a floor of 1e-4", {"grammar": KNOWLEDGE, "floor": 1e-4}),
+    for what, start, remark in (
+        ("a random start", {}, ""),
+        ("a uniform start", {"init": "uniform"}, "a saddle: the symbols stay alike"),
+        (
+            "prior knowledge",
+            {"grammar": KNOWLEDGE, "floor": 1e-4},
+            "any letters, a vowel and ght, with a floor of 1e-4",
+        ),
     ):
         figures = ", ".join(average(trained(updates, 22, 10, **start), corpus) for updates in (2, 5, 30))
-        remark = "a saddle: the symbols stay alike" if "init" in start else ""
         yield f"The same average after 2, 5 and 30 updates from {what}", "none given", figures, remark

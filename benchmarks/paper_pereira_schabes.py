@@ -40,7 +40,8 @@ def treebank_curves(brackets: bool) -> tuple[str, str]:
 def rows() -> Iterator[tuple[str, str, str, str]]:
     spread = f"the median and range of {STARTS} starts"
     yield "Palindromes, raw: bits per token after 40 iterations", "1.44", palindrome_bits(False, 40), spread
-    yield "Palindromes, bracketed: the same after 21", "0.88", palindrome_bits(True, 21), spread
+    yield "Palindromes, bracketed: the same after 21", "0.88", palindrome_bits(True, 21), "most starts fall short"
+    yield "Palindromes, bracketed: the same after 100", "none given", palindrome_bits(True, 100), ""
     yield "Palindromes, raw: bracketing accuracy", "15 to 69", f"{palindrome_bracketing(False):.1f}", "one start"
     yield "Palindromes, bracketed: the same", "over 90", f"{palindrome_bracketing(True):.1f}", "one start"
     stages, data = ", ".join(map(str, STAGES)), f"other data: WSJ tags of up to {SHORT} tokens, not ATIS"
