@@ -56,7 +56,8 @@ def rows() -> Iterator[Row]:
     yield Row("Iterations around 200 over the first, N=15", "no slower", f"{ratio:.2f}×", ratio <= 1.05)
     yield from bracketed_rows()
 
-    rna = [letters[:500] for letters in scfg_mpi.read_corpus(DATA / "rna") if len(letters) >= 500][:4]
+    bases = [base for sequence in scfg_mpi.read_corpus(DATA / "rna") for base in sequence]
+    rna = [bases[start : start + 500] for start in (0, 500)]  # no sequence there is so long, so they are joined
     long = 100 * flops(rna, 15) / iterations(Corpus.from_sentences(rna), 3, nonterminals=15).cost
     what, ratio = "RNA of 500 tokens, as a share of the speed on short strings, N=15", long / share(15)
     yield Row(what, "at least half", f"{ratio:.2f} ({long:.0f}% of DGEMM)", ratio >= 0.5)
