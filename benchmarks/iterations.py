@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -72,5 +73,5 @@ def iterations(corpus: Corpus, count: int = 9, **options: Any) -> Iterations:
     with TemporaryDirectory() as folder:
         options = {"threads": 1, "output": Path(folder, "model.h5"), "progress": between} | options
         result = scfg_mpi.train(corpus, iterations=count + 1, tolerance=0, **options)
-    around = [(before + after) / 2 for before, after in zip(rates, rates[1:], strict=False)]
+    around = [(before + after) / 2 for before, after in pairwise(rates)]
     return Iterations(seconds[1:], around, result.log_likelihood)

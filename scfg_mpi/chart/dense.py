@@ -110,7 +110,7 @@ class DenseKernel(Kernel):
 def _blocks(N: int, S: int, emitters: tuple[int, ...] | None) -> tuple[Ints, list[tuple[int, int, tuple[int, ...]]]]:
     """The native kernel's blocks of A: the place in A of each of their entries, and their bounds and shapes."""
     index = np.arange(N * S * S).reshape(N, S, S)
-    blocks = [index]
+    blocks: list[Ints] = [index]
     if emitters is not None:
         words = list(emitters)
         blocks = [

@@ -38,7 +38,7 @@ class Shard:
     ) -> tuple[Floats, Floats] | None:
         """Each sentence's log-probability, and the expected counts if `counting`; None if interrupted."""
         structural, lexical = kernel.zeros() if counting else (np.zeros(0), np.zeros(0))
-        found = [np.zeros(0)]
+        found: list[Floats] = [np.zeros(0)]
         for piece, tally in zip(
             self.pieces, in_order(lambda p: kernel.run(p, counting), self.pieces, threads), strict=False
         ):
