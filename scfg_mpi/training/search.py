@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.errors import InputError, warn
+from scfg_mpi.errors import InputError, counted, warn
 from scfg_mpi.grammar.dense import DenseGrammar, require_room
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.idlp import IdlpGrammar
@@ -85,6 +85,6 @@ def _pretrained(job: Job, name: str, like: Model, rng: np.random.Generator) -> M
     uniform = replace(uniform_hmm(hmm_states(like, job.options.states), like.terminals), tokenization=like.tokenization)
     hmm = shaken(uniform, rng)
     fit = em(job, name, lambda: Fit(hmm), PRETRAINING)
-    job.note(name, f"pre-trained an HMM of {len(hmm.symbols)} states", fit)
+    job.note(name, f"pre-trained an HMM of {counted(len(hmm.symbols), 'state')}", fit)
     assert isinstance(fit.model, Hmm)
     return floored(fit.model.as_dense(), like, job.options.floor, rng)
