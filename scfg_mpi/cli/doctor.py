@@ -17,7 +17,7 @@ from scfg_mpi.errors import counted
 @options.as_json
 @click.pass_obj
 def command(team: Any, as_json: bool) -> None:
-    """What a job would run on: ranks, hosts, MPI library, kernel and links."""
+    """What a job would run on: ranks, hosts, MPI, kernel and links."""
     setup = scfg_mpi.doctor(comm=team)
     if as_json:
         print_json(setup)

@@ -18,7 +18,10 @@ from scfg_mpi.cli.options import define, option
 @options.overwrite
 @options.corpus
 def command(path: str, start: str | None, paths: list[str], output: str, overwrite: bool, **reading: Any) -> None:
-    """One self-contained page about a model, with trees for a corpus's first sentences."""
+    """One self-contained HTML page about a model.
+
+    It also draws trees for the first sentences of any CORPUS.
+    """
     options.check_output(output, overwrite)
     model = scfg_mpi.load(path, start=start, encoding=reading["encoding"])
     corpus = scfg_mpi.read_corpus(paths, **reading) if paths else None
