@@ -39,5 +39,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def print_rows(rows: Iterable[Row]) -> None:
-    cells = ((row.what, row.target, row.measured + " **(missed)**" * (row.met is False)) for row in rows)
+    cells = (
+        (row.what, row.target, row.measured + " **(missed)**" * (row.met is not None and not row.met)) for row in rows
+    )
     print_table(["What", "Target", "Measured"], cells)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -23,15 +23,16 @@ R = TypeVar("R")
 class Shard:
     """Pieces depend on the sentences alone and add up in one order, so the number of threads changes no bit."""
 
-    def __init__(self, batch: Batch, rows: Ints, weights: Floats, costs: Floats) -> None:
-        """Takes the given rows of the batch, which have these weights, and these costs in spans."""
-        self.weights, self.lengths = weights, (batch.offsets[rows + 1] - batch.offsets[rows]).astype(np.int32)
-        self.order = np.argsort(-costs, kind="stable").astype(np.int32)
-        before = np.cumsum(costs[self.order]) - costs[self.order]
-        cuts = np.flatnonzero(np.diff(before // PIECE_COST)) + 1
-        cuts = np.unique(np.where(costs[self.order[cuts]] < 4 * PIECE_COST, cuts // LANES * LANES, cuts))
-        parts = [part for part in np.split(self.order, cuts) if len(part)]
-        self.pieces = [Piece.of(replace(batch.take(rows[part]), weights=weights[part])) for part in parts]
+    def __init__(self, batch: Batch, costs: Floats) -> None:
+        """The pieces are views of the batch, whose tokens are renumbered in place. It is best dearest first."""
+        self.weights, self.lengths = batch.weights, batch.lengths.astype(np.int32)
+        cuts = np.flatnonzero(np.diff((np.cumsum(costs) - costs) // PIECE_COST)) + 1
+        cuts = np.where(costs[cuts] < 4 * PIECE_COST, cuts // LANES * LANES, cuts)
+        self.pieces = []
+        for start, end in pairwise(np.unique([0, *cuts, len(batch)]).tolist()):
+            part = batch.view(start, end)
+            types, part.tokens[:] = np.unique(part.tokens, return_inverse=True)
+            self.pieces.append(Piece(part, types))
 
     def run(
         self, kernel: Kernel, counting: bool, threads: int, interrupted: Callable[[], bool] = bool
@@ -48,9 +49,7 @@ class Shard:
             if counting:
                 structural += tally.structural
                 lexical[piece.types] += tally.lexical
-        log_probabilities = np.empty(len(self.order))
-        log_probabilities[self.order] = np.concatenate(found)
-        return log_probabilities, kernel.counts(structural, lexical) if counting else structural
+        return np.concatenate(found), kernel.counts(structural, lexical) if counting else structural
 
 
 def in_order(work: Callable[[T], R], items: list[T], threads: int) -> Iterator[R]:
@@ -70,11 +69,14 @@ def in_order(work: Callable[[T], R], items: list[T], threads: int) -> Iterator[R
 
 
 def deal(costs: Floats, hands: int) -> Iterable[Ints]:
-    """Rows for each hand, of nearly equal cost: the dearest row left always goes to the lightest hand."""
+    """Rows for each hand, dearest first, of nearly equal cost: the dearest left always goes to the lightest hand."""
+    order = np.argsort(-costs, kind="stable")
     if hands == 1:
-        return [np.arange(len(costs))]
+        return [order]
     loads = [(0.0, hand) for hand in range(hands)]
     owners = np.empty(len(costs), np.int32)
-    for part in np.array_split(np.argsort(-costs, kind="stable"), len(costs) // 50_000 + 1):
+    for part in np.array_split(order, len(costs) // 50_000 + 1):
         owners[part] = [heapq.heapreplace(loads, (loads[0][0] + cost, loads[0][1]))[1] for cost in costs[part].tolist()]
-    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=hands))[:-1])
+    return np.split(
+        order[np.argsort(owners[order], kind="stable")], np.cumsum(np.bincount(owners, minlength=hands))[:-1]
+    )

@@ -52,12 +52,15 @@ class Batch:
         tokens, offsets = take_rows(self.tokens, self.offsets, rows)
         return Batch(tokens, offsets, self.weights[rows], *take_rows(self.brackets, self.bracket_offsets, rows))
 
+    def view(self, start: int, end: int) -> Batch:
+        """A run of sentences, which shares its tokens and brackets with this batch."""
+        offsets, bounds = self.offsets[start : end + 1], self.bracket_offsets[start : end + 1]
+        tokens, brackets = self.tokens[offsets[0] : offsets[-1]], self.brackets[bounds[0] : bounds[-1]]
+        return Batch(tokens, offsets - offsets[0], self.weights[start:end], brackets, bounds - bounds[0])
+
     def blocks(self) -> Iterator[Batch]:
         """Runs of sentences, at least one, for work whose temporary arrays would be too large for all at once."""
-        for at in range(0, max(len(self), 1), BLOCK):
-            offsets, bounds = self.offsets[at : at + BLOCK + 1], self.bracket_offsets[at : at + BLOCK + 1]
-            tokens, brackets = self.tokens[offsets[0] : offsets[-1]], self.brackets[bounds[0] : bounds[-1]]
-            yield Batch(tokens, offsets - offsets[0], self.weights[at : at + BLOCK], brackets, bounds - bounds[0])
+        return (self.view(at, at + BLOCK) for at in range(0, max(len(self), 1), BLOCK))
 
     def without_brackets(self) -> Batch:
         if not len(self.brackets):

@@ -12,7 +12,7 @@ import numpy as np
 
 from scfg_mpi.arrays import Arrays, Floats, Ints
 from scfg_mpi.chart import native
-from scfg_mpi.chart.shard import Shard, deal
+from scfg_mpi.chart.shard import deal
 from scfg_mpi.cluster import launcher
 from scfg_mpi.cluster.group import Group
 from scfg_mpi.cluster.ranks import DEFAULT_TIMEOUT, Ranks
@@ -21,7 +21,7 @@ from scfg_mpi.errors import InputError, require_at_least
 from scfg_mpi.grammar.families import pack
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.worker import TOTALS, Worker
-from scfg_mpi.training.workload import Workload
+from scfg_mpi.training.workload import Workload, shard_of
 
 if TYPE_CHECKING:
     from scfg_mpi.parsing.decoder import Steps
@@ -71,9 +71,7 @@ class Team:
         with self.ranks.all_or_none():
             self._tell("take_shard", name=name)
             self.ranks.hand_out(workload.take(hand).arrays() for hand in theirs)
-        self.worker.shards[name] = Shard(
-            workload.batch, workload.rows[mine], workload.weights[mine], workload.piece_costs[mine]
-        )
+        self.worker.shards[name] = shard_of(workload.take(mine))
 
     def expect(self, name: str, model: Model, counting: bool, seconds_left: float | None = None) -> Totals:
         """The E-step: broadcast the parameters, count on every shard, and sum."""

@@ -19,7 +19,7 @@ from scfg_mpi.cluster.ranks import Message, Ranks
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.grammar.families import unpack
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.training.workload import piece_costs
+from scfg_mpi.training.workload import shard_of
 
 if TYPE_CHECKING:
     from scfg_mpi.parsing.decoder import Decoder
@@ -55,8 +55,7 @@ class Worker:
         self.model = unpack(description, arrays)
 
     def take_shard(self, name: str) -> None:
-        batch = Batch(**self.ranks.hand_out())
-        self.shards[name] = Shard(batch, np.arange(len(batch)), batch.weights, piece_costs(batch))
+        self.shards[name] = shard_of(Batch(**self.ranks.hand_out()))
 
     def expect(
         self,

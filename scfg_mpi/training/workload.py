@@ -9,6 +9,7 @@ import numpy as np
 
 from scfg_mpi import limits
 from scfg_mpi.arrays import Bools, Floats, Ints, sum_by
+from scfg_mpi.chart.shard import Shard
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.errors import InputError
@@ -34,7 +35,6 @@ class Workload:
         if split_cost is not None:
             check_charts(corpus, model, spans, splits)
         spans, splits, tokens = spans[self.rows], splits[self.rows], batch.lengths[self.rows]
-        self.piece_costs = _cost(spans, splits, tokens)
         self.costs = tokens.astype(float) if split_cost is None else _cost(spans, splits, tokens, split_cost)
 
     def take(self, hand: Ints) -> Batch:
@@ -44,7 +44,7 @@ class Workload:
         """The cheapest sentences that make up this share of the cost, or `least` of them. It has no `spread`."""
         costs, part = np.sort(self.costs), copy(self)
         last = max(int(np.searchsorted(np.cumsum(costs), share * costs.sum())), min(least, len(costs)) - 1)
-        for name in ("rows", "weights", "piece_costs", "costs"):
+        for name in ("rows", "weights", "costs"):
             setattr(part, name, getattr(self, name)[self.costs <= costs[last]])
         del part.places
         return part
@@ -58,9 +58,9 @@ def is_known(batch: Batch) -> Bools:
     return np.minimum.reduceat(batch.tokens, batch.offsets[:-1]) >= 0
 
 
-def piece_costs(batch: Batch) -> Floats:
-    """Costs that are the same for every model, so that a shard is always cut alike."""
-    return _cost(*batch.chart_sizes(), batch.lengths)
+def shard_of(batch: Batch) -> Shard:
+    """Its costs are the same for every model, so that it is always cut alike."""
+    return Shard(batch, _cost(*batch.chart_sizes(), batch.lengths))
 
 
 def check_charts(corpus: Corpus, model: Model, spans: Floats, splits: Floats) -> None:

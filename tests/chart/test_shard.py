@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ def work():
     rng = np.random.default_rng(0)
     lengths = rng.integers(1, 9, 90)
     batch = Batch.raw(rng.integers(5, size=lengths.sum()), offsets_of(lengths))
-    shard = Shard(batch, np.arange(len(batch)), batch.weights, 300.0 * lengths**2)
+    shard = Shard(batch, 300.0 * lengths**2)
     return shard, DenseKernel(rng.random((3, 3, 3)) / 9, rng.random((3, 5)) / 5)
 
 
@@ -26,9 +28,9 @@ def test_threads_change_no_bit(work):
 
 def test_results_come_in_the_order_of_the_rows():
     """With one symbol and one word, a sentence of T tokens has a Catalan number of trees of equal weight."""
-    lengths = np.array([3, 1, 5, 2, 4])
-    batch, rows = Batch.raw(np.zeros(lengths.sum()), offsets_of(lengths)), np.array([4, 0, 2, 1])
-    shard = Shard(batch, rows, np.array([1.0, 2, 3, 4]), 5000.0 * lengths[rows])
+    lengths = np.array([4, 3, 5, 1])
+    batch = replace(Batch.raw(np.zeros(lengths.sum()), offsets_of(lengths)), weights=np.array([1.0, 2, 3, 4]))
+    shard = Shard(batch, 50_000.0 * lengths)
     found, counts = shard.run(DenseKernel(np.ones((1, 1, 1)), np.ones((1, 1))), True, 2)
     np.testing.assert_allclose(np.exp(found), [5, 2, 14, 1])
     np.testing.assert_allclose(counts, [3 + 2 * 2 + 3 * 4, 4 + 2 * 3 + 3 * 5 + 4])
@@ -46,5 +48,6 @@ def test_hands_hold_every_row_once_and_differ_by_at_most_one(rows, hands):
     dealt = list(deal(costs, hands))
     assert len(dealt) == hands
     assert sorted(np.concatenate(dealt)) == list(range(rows))
+    assert all((np.diff(costs[hand]) <= 0).all() for hand in dealt)
     loads = [costs[hand].sum() for hand in dealt]
     assert max(loads) - min(loads) <= costs.max(initial=0)
