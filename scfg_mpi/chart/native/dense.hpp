@@ -49,6 +49,7 @@ class DenseChart : Simd<Real> {
   using Matrix = typename S::Matrix;
   using S::kAdd, S::kSet, S::kStreamed, S::kTransposed, S::clear, S::scale;
   enum Kind { kPhrases, kTwoWords, kNoPair, kKinds };
+  static constexpr int kSplits = 32;  // at a time, so that their cells stay in the nearest cache
 
  public:
   explicit DenseChart(const DenseGrammar<Real>& grammar)
@@ -58,7 +59,7 @@ class DenseChart : Simd<Real> {
         batch_(n_ < 24   ? 24
                : n_ < 48 ? 48
                          : 96) {
-    pairs_ = Matrix(batch_, std::max(g_.phrases.room(), g_.words.room()));
+    pairs_ = Matrix(batch_ + 1, std::max(g_.phrases.room(), g_.words.room()));
     rows_ = Matrix(batch_, n_);
     flipped_ = Matrix(S::padded(std::max(n_, e_)), std::max(n_, e_));
     for (int b = 0; b < 4; ++b) gradients_[b] = Matrix(g_.block(b).parents, g_.block(b).size);
@@ -239,6 +240,16 @@ class DenseChart : Simd<Real> {
     if (span.last_word >= 0) work(1, types_[span.last_word], span.left + span.splits - 1, span.splits - 1);
   }
 
+  // The share of a pair from `depth` splits, whose scaled left children are in left_.
+  void add_to_pair(const Block<Real>& a, int at, int depth, const Children& in, Real* pair) const {
+    const Real* right = in.right + at * in.right_stride;
+    if (at == 0)
+      S::template product<kTransposed>(a.n, a.n, depth, left_[0], left_.stride, right, in.right_stride, pair, a.stride);
+    else
+      S::template product<kAdd | kTransposed>(a.n, a.n, depth, left_[0], left_.stride, right, in.right_stride, pair,
+                                              a.stride);
+  }
+
   void inside_batch(const Span* spans, int count, Kind kind) {
     const Block<Real>& a = g_.block(kind == kTwoWords);
     for (int r = 0; r < count; ++r) {
@@ -253,10 +264,13 @@ class DenseChart : Simd<Real> {
       });
       if (kind == kNoPair) continue;
       const Children in = children(span, kind, inside_, words_);
-      for (int m = 0; m < in.count; ++m)
-        scale(left_[m], in.left + m * in.left_stride, power_of_two<Real>(exponent(span, in.first + m) - top), a.n);
-      S::template product<kTransposed>(a.n, a.n, in.count, left_[0], left_.stride, in.right, in.right_stride, pairs_[r],
-                                       a.stride);
+      for (int at = 0, depth; at < in.count; at += depth) {
+        depth = S::part(in.count - at, kSplits);
+        for (int m = 0, split = at; m < depth; ++m, ++split)
+          scale(left_[m], in.left + split * in.left_stride, power_of_two<Real>(exponent(span, in.first + split) - top),
+                a.n);
+        add_to_pair(a, at, depth, in, pairs_[r]);
+      }
     }
     if (kind != kNoPair) contract(a, pairs_, rows_, count);
     for (int r = 0; r < count; ++r) {
@@ -282,18 +296,22 @@ class DenseChart : Simd<Real> {
       });
       if (kind == kNoPair) continue;
       const Children in = children(span, kind, inside_, words_), out = children(span, kind, outside_, words_outside_);
-      for (int m = 0; m < in.count; ++m) {
-        const Real factor = power_of_two<Real>(exponent(span, in.first + m) - top);
-        scale(left_[m], in.left + m * in.left_stride, factor, a.n);
-        scale(right_[m], in.right + m * in.right_stride, factor, a.n);
-      }
-      Real* const g = pairs_[r];  // and then, in the same place, the span's pair again
+      const Real* g = pairs_[r];  // whose place the span's pair now takes again
       S::transpose(g, a.stride, flipped_[0], flipped_.stride, a.n, a.n);
-      S::template product<kAdd>(in.count, a.n, a.n, left_[0], left_.stride, g, a.stride, out.right, out.right_stride);
-      S::template product<kAdd>(in.count, a.n, a.n, right_[0], right_.stride, flipped_[0], flipped_.stride, out.left,
-                                out.left_stride);
-      S::template product<kTransposed>(a.n, a.n, in.count, left_[0], left_.stride, in.right, in.right_stride, g,
-                                       a.stride);
+      if (in.count > kSplits) std::copy_n(g, a.size, pairs_[batch_]), g = pairs_[batch_];
+      for (int at = 0, depth; at < in.count; at += depth) {
+        depth = S::part(in.count - at, kSplits);
+        for (int m = 0, split = at; m < depth; ++m, ++split) {
+          const Real factor = power_of_two<Real>(exponent(span, in.first + split) - top);
+          scale(left_[m], in.left + split * in.left_stride, factor, a.n);
+          scale(right_[m], in.right + split * in.right_stride, factor, a.n);
+        }
+        S::template product<kAdd>(depth, a.n, a.n, left_[0], left_.stride, g, a.stride,
+                                  out.right + at * out.right_stride, out.right_stride);
+        S::template product<kAdd>(depth, a.n, a.n, right_[0], right_.stride, flipped_[0], flipped_.stride,
+                                  out.left + at * out.left_stride, out.left_stride);
+        add_to_pair(a, at, depth, in, pairs_[r]);
+      }
     }
     if (kind != kNoPair) add_gradient(kind == kTwoWords, rows_, pairs_, count);
   }

@@ -59,7 +59,7 @@ class Plan {
     size_t first;
   };
   // A wide table is filled a square at a time, so that the rows and columns in use stay in the cache.
-  static constexpr int kWide = 72, kSquare = 6;
+  static constexpr int kWide = 72, kSquare = 10;
 
   void place(const Node& node, int cell) { (node.word >= 0 ? word_cells[node.word] : spans[node.span].cell) = cell; }
 
