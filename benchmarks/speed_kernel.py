@@ -23,7 +23,7 @@ SIZES = (5, 8, 10, 15, 16, 17, 24, 32, 33, 48, 64, 65, 128)
 
 @cache
 def plain(N: int, precision: str = "double") -> Iterations:
-    count = 41 if N < 20 else 13 if N < 40 else 5 if N < 100 else 3
+    count = 31 if N < 20 else 9 if N < 40 else 3 if N < 100 else 2
     return iterations(Corpus.from_sentences(wsj_strings()), count, nonterminals=N, precision=precision)
 
 
