@@ -6,9 +6,10 @@ import json
 import math
 import subprocess
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -54,8 +55,15 @@ def hands(ranks: int) -> list[np.ndarray]:
 
 
 def rows() -> Iterator[Row]:
-    runs = [(train(PART, 1, 1), train(PART, 2, 1), train(PART, 1, 2)) for _ in range(ROUNDS)]
-    one, ranks, threads = (min(min(m.history.seconds) for m in models) for models in zip(*runs, strict=True))
+    def side_by_side() -> Model:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda _: train(PART, 1, 1), range(2)), key=lambda model: sum(model.history.seconds))
+
+    runs = [(train(PART, 1, 1), train(PART, 2, 1), train(PART, 1, 2), side_by_side()) for _ in range(ROUNDS)]
+    one, ranks, threads, both = (
+        median(time for model in models for time in model.history.seconds) for models in zip(*runs, strict=True)
+    )
+    yield Row("Two separate runs at once against one: what this machine allows", "", f"{2 * one / both:.2f}×")
     yield Row("Two ranks against one", "1.85×", f"{one / ranks:.2f}×", one / ranks >= 1.85)
     same = len({model.parameters.tobytes() for run in runs for model in run[::2]}) == 1
     measured = f"{one / threads:.2f}×, {'the same' if same else 'other'} bits"
@@ -84,7 +92,7 @@ def print_prediction() -> None:
 
     def efficiency(ranks: int, copies: int, latency: float, bandwidth: float) -> str:
         messages = 2 * math.log2(ranks) * (latency + counts.nbytes / bandwidth)
-        shard = slowest[ranks] if copies == 1 else slowest[64] * 64 * copies / ranks
+        shard = slowest[ranks] if copies == 1 else max(slowest[64], copies * whole / ranks)
         return f"{copies * whole / ranks / (shard + messages + root):.0%}"
 
     print(f"The E-step takes {whole:.1f} s in all, and the M-step {root * 1e3:.1f} ms. A message is ", end="")
