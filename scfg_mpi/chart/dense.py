@@ -115,9 +115,9 @@ def _blocks(N: int, S: int, emitters: tuple[int, ...] | None) -> tuple[Ints, lis
         words = list(emitters)
         blocks = [
             index[:, :N, :N],
-            index[:, words][:, :, words],
             index[:, words, :N].transpose(1, 2, 0),  # [word, right child, parent]
             index[:, :N, words].transpose(2, 1, 0),  # [word, left child, parent]
+            index[:, words][:, :, words].transpose(1, 2, 0),  # [word, next word, parent]
         ]
     ends = offsets_of([block.size for block in blocks]).tolist()
     bounds = [(ends[b], ends[b + 1], block.shape) for b, block in enumerate(blocks)]

@@ -5,25 +5,31 @@
 
 #include "dense_prefix.hpp"
 
-using Cube = Array<const double, 3>;
-
 // A grammar, with the charts that its threads have finished with.
 template <class Real>
 class Dense {
  public:
-  // `blocks` is [A], or with preterminals [phrases, two words, word on the left, word on the right].
+  // `blocks` is [A], or with preterminals that of the phrases and then one for each Side, as Beside takes it.
   explicit Dense(const std::vector<Cube>& blocks) {
     require(blocks.size() == 1 || blocks.size() == 4, "expected one block or four");
-    const size_t n = blocks[0].shape(0), e = blocks.size() > 1 ? blocks[1].shape(1) : n;
+    ++generation;
+    const Cube& a = blocks[0];
+    const size_t n = a.shape(0), e = blocks.back().shape(0);
     require(n > 0 && e > 0 && n < 1 << 12 && e < 1 << 12, "the number of symbols is out of range");
-    Block<Real>* places[] = {&grammar_.phrases, &grammar_.words, &grammar_.word_left, &grammar_.word_right};
     for (size_t b = 0; b < blocks.size(); ++b) {
-      const size_t side = b == 1 ? e : n;
-      require(blocks[b].shape(0) == (b < 2 ? n : e) && blocks[b].shape(1) == side && blocks[b].shape(2) == side,
+      require(blocks[b].shape(0) == (b ? e : n) && blocks[b].shape(1) == (b == 1 + kTwoWords ? e : n) &&
+                  blocks[b].shape(2) == n,
               "a block of A has the wrong shape");
-      *places[b] = Block<Real>(blocks[b], b >= 2);
+      sizes_.push_back(blocks[b].size());
+      if (b) grammar_.beside.push_back({blocks[b], {0, 1, 2}, true});
     }
-    if (blocks.size() == 1 && n <= kMostInLanes) lane_grammar_ = {int(n), blocks[0]};
+    grammar_.phrases = {a, {0, 1, 2}, false};
+    if (blocks.size() > 1) return;
+    if (n >= kFewestShared && n <= kMostShared)
+      for (const int word : {1, 2}) grammar_.beside.push_back({a, {word, 3 - word, 0}, true});
+    if (n <= size_t(TUNE(LANES, kMostInLanes))) lane_grammar_ = {int(n), a};
+    if (lane_grammar_.n && n >= size_t(TUNE(FEW, kFewestShared)))
+      for (const int word : {1, 2}) lane_sides_.push_back({a, {word, 3 - word, 0}, true});
   }
 
   void score(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities) {
@@ -34,23 +40,18 @@ class Dense {
              const std::vector<Array<double, 3>>& gradients, Array<double, 2> emitted) {
     require(emitted.shape(0) == lexicon.shape(0) && emitted.shape(1) == lexicon.shape(1),
             "emitted is not like the lexicon");
-    require(gradients.size() == (grammar_.preterminals() ? 4 : 1), "expected a gradient for each block");
-    for (size_t b = 0; b < gradients.size(); ++b) {
-      const Block<Real>& a = grammar_.block(b);
-      require(gradients[b].size() == size_t(a.parents) * a.n * a.n, "a gradient is not like its block");
-    }
-    const auto flush = [&](DenseChart<Real>& chart) {
-      for (size_t b = 0; b < gradients.size(); ++b) chart.flush(b, gradients[b].data());
-    };
+    require(gradients.size() == sizes_.size(), "expected a gradient for each block");
+    for (size_t b = 0; b < gradients.size(); ++b) require(gradients[b].size() == sizes_[b], "a gradient is not like its block");
     run(
         batch, lexicon, log_probabilities, [&](LaneChart& lanes) { lanes.outside(emitted.data()); },
         [&](DenseChart<Real>& chart, const Sentence*, size_t) {
           chart.outside(emitted.data(), log_probabilities.data());
-          if (sizeof(Real) < sizeof(double)) flush(chart);
+          if (sizeof(Real) < sizeof(double)) chart.flush(gradients);
         },
         [&](Charts& charts) {
+          if (charts.sharing) charts.shared->outside(emitted.data(), gradients[0].data());
           if (charts.lanes) charts.lanes->flush(gradients[0].data());
-          if (charts.spans) flush(*charts.spans);
+          if (charts.spans) charts.spans->flush(gradients);
         });
   }
 
@@ -71,7 +72,11 @@ class Dense {
  private:
   static constexpr size_t kMostInLanes = sizeof(Real) == 8 ? 56 : 16;  // symbols; lanes are always of doubles
 
+  static constexpr size_t kFewestShared = 12, kMostShared = 160;  // below, it saves nothing; above, A's copies are large
+
   struct Charts {
+    bool sharing = false;
+    std::optional<ShortSpans> shared;
     std::optional<LaneChart> lanes;
     std::optional<DenseChart<Real>> spans;
   };
@@ -84,27 +89,26 @@ class Dense {
     require(lexicon.shape(1) == size_t(grammar_.emitters()), "the lexicon has the wrong shape");
     require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
     nb::gil_scoped_release unlocked;
+    ++generation;
     FlushSubnormals mode;
     std::unique_ptr<Charts> charts;
     if (std::lock_guard lock(mutex_); !idle_.empty()) charts = std::move(idle_.back()), idle_.pop_back();
     if (!charts) charts = std::make_unique<Charts>();
 
-    std::vector<Sentence> raw, rest;
-    for (const Sentence& s : sentences)
-      (lane_grammar_.n && !s.bracket_count && s.length <= LaneChart::kLongest ? raw : rest).push_back(s);
-    std::stable_sort(raw.begin(), raw.end(), [](const Sentence& a, const Sentence& b) { return a.length > b.length; });
-    for (size_t at = 0, count; at < raw.size(); at += count) {
-      count = std::min<size_t>(LaneChart::kLanes, raw.size() - at);
-      if (!lanes_pay(&raw[at], count)) {
-        rest.push_back(raw[at]), count = 1;
-        continue;
-      }
-      if (!charts->lanes) charts->lanes.emplace(lane_grammar_);
-      charts->lanes->inside(&raw[at], count, lexicon.data(), log_probabilities.data());
-      then_lanes(*charts->lanes);
-      std::copy_if(&raw[at], &raw[at] + count, std::back_inserter(rest),
-                   [&](const Sentence& s) { return std::isnan(log_probabilities(s.index)); });
+    auto [laned, rest] = divided(sentences);
+    charts->sharing = shares(laned, lexicon.shape(0));
+    if (charts->sharing) {
+      if (!charts->shared) charts->shared.emplace(lane_sides_);
+      charts->shared->inside(laned, lexicon.data(), lexicon.shape(0));
     }
+    for (size_t at = 0; at < laned.size(); at += LaneChart::kLanes) {
+      if (!charts->lanes) charts->lanes.emplace(lane_grammar_);
+      charts->lanes->inside(&laned[at], std::min<size_t>(LaneChart::kLanes, laned.size() - at), lexicon.data(),
+                            charts->sharing ? &*charts->shared : nullptr, log_probabilities.data());
+      then_lanes(*charts->lanes);
+    }
+    std::copy_if(laned.begin(), laned.end(), std::back_inserter(rest),
+                 [&](const Sentence& s) { return std::isnan(log_probabilities(s.index)); });
     for (size_t at = 0, count; at < rest.size(); at += count) {
       if (!charts->spans) charts->spans.emplace(grammar_);
       count = charts->spans->inside(&rest[at], rest.size() - at, lexicon.data());
@@ -119,6 +123,28 @@ class Dense {
       idle_.push_back(std::move(charts));
   }
 
+  // The sentences for the lanes, the longest first, and the rest.
+  std::pair<std::vector<Sentence>, std::vector<Sentence>> divided(const std::vector<Sentence>& sentences) const {
+    std::vector<Sentence> raw, laned, rest;
+    for (const Sentence& s : sentences)
+      (lane_grammar_.n && !s.bracket_count && s.length <= LaneChart::kLongest ? raw : rest).push_back(s);
+    std::stable_sort(raw.begin(), raw.end(), [](const Sentence& a, const Sentence& b) { return a.length > b.length; });
+    for (size_t at = 0; at < raw.size();) {
+      const size_t count = std::min<size_t>(LaneChart::kLanes, raw.size() - at);
+      if (lanes_pay(&raw[at], count))
+        laned.insert(laned.end(), &raw[at], &raw[at] + count), at += count;
+      else
+        rest.push_back(raw[at++]);
+    }
+    return {laned, rest};
+  }
+
+  bool shares(const std::vector<Sentence>& sentences, size_t types) const {
+    size_t tokens = 0;
+    for (const Sentence& s : sentences) tokens += s.length;
+    return !lane_sides_.empty() && types <= kFewTypes && tokens > TUNE(SHARE, 3) * types && tokens < 1 << 16;
+  }
+
   // Every lane costs as much as the longest sentence, and the fewer the symbols, the more the lanes save.
   bool lanes_pay(const Sentence* sentences, size_t count) const {
     double filled = 0;
@@ -126,8 +152,10 @@ class Dense {
     return filled >= LaneChart::kLanes * std::min(lane_grammar_.n / 24.0, 0.75);
   }
 
+  std::vector<size_t> sizes_;  // of the blocks
   DenseGrammar<Real> grammar_;
   LaneChart::Grammar lane_grammar_;  // of no symbols where lanes are no use
+  std::vector<Block<double>> lane_sides_;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Charts>> idle_;
 };

@@ -5,7 +5,8 @@
 // outside probability then exceeds 4^T, so what underflows cannot matter to a sentence whose
 // scaled probability is above kLeast. Any other is handed back.
 #pragma once
-#include "product.hpp"
+#include "lanewise.hpp"
+#include "short_spans.hpp"
 
 class LaneChart : Simd<double> {
  public:
@@ -28,13 +29,17 @@ class LaneChart : Simd<double> {
   explicit LaneChart(const Grammar& grammar)
       : g_(grammar),
         n_(grammar.n),
-        pairs_(n_ * n_, kSpans * kLanes),
-        rows_(padded(n_), kSpans * kLanes),
-        flipped_(kSpans * kLanes, n_),
+        together_(std::clamp(TUNE(BYTES, 30000) / (n_ * n_ * kVectorBytes), 1, 24)),
+        spans_(TUNE(SPANS, (together_ + 2) / 3 * 3)),
+        pairs_(n_ * n_, spans_ * kLanes),
+        rows_(padded(n_), spans_ * kLanes),
+        flipped_(spans_ * kLanes, n_),
         gradient_(n_ * n_, n_) {}
 
   // Takes up to kLanes sentences, the longest first. A sentence to be handed back gets kLost.
-  void inside(const Sentence* sentences, int count, const double* lexicon, double* log_probabilities) {
+  // The narrowest spans are left to `shared`, if there is one.
+  void inside(const Sentence* sentences, int count, const double* lexicon, const ShortSpans* shared, double* log_probabilities) {
+    shared_ = shared, narrowest_ = shared ? ShortSpans::kWidest + 1 : 2;
     sentences_ = sentences, count_ = count, length_ = sentences[0].length, row_ = (length_ | 1) * n_ * kLanes;
     if (length_ > room_) {
       room_ = length_ | 1;
@@ -45,15 +50,21 @@ class LaneChart : Simd<double> {
       double* cell = at(inside_, t, t + 1);
       clear(cell, n_ * kLanes);
       for (int s = 0; s < count && t < sentences[s].length; ++s) {
-        const double* word = lexicon + size_t(sentences[s].tokens[t]) * n_;
-        const int exponent = exponent_of(*std::max_element(word, word + n_)) + 1;
-        for (int i = 0; i < n_; ++i) cell[i * kLanes + s] = word[i] * power_of_two<double>(-exponent);
+        const int exponent = scale_word(lexicon + size_t(sentences[s].tokens[t]) * n_, n_, cell + s, kLanes);
         exponents_[t * kLanes + s] = exponent + (t ? exponents_[(t - 1) * kLanes + s] : 0);
       }
     }
-    for (int width = 2; width <= length_; ++width)
+    shared_cells([&](int start, int end, auto cell_of) {
+      for (int i = 0; i < n_; i += kLanes) {
+        Vector rows[kLanes];
+        UNROLLED(int s = 0; s < kLanes; ++s) rows[s] = cell_of(s).first ? load(cell_of(s).first + i) : Vector{};
+        transpose_block(rows);
+        for (int k = 0; k < kLanes && i + k < n_; ++k) store(at(inside_, start, end) + (i + k) * kLanes, rows[k]);
+      }
+    });
+    for (int width = narrowest_; width <= length_; ++width)
       batches(width, [&](int first, int spans) {
-        for (int m = 0; m < spans; ++m) pair(first + m, width, m);
+        runs(spans, [&](int m, int count) { pair(first + m, width, m, count); });
         product<kSet>(n_, spans * kLanes, n_ * n_, g_.by_parent[0], g_.by_parent.stride, pairs_[0], pairs_.stride,
                       rows_[0], rows_.stride);
         for (int m = 0; m < spans; ++m)
@@ -68,25 +79,32 @@ class LaneChart : Simd<double> {
       std::fill_n(at(outside_, start, start + 1), (length_ - start) * n_ * kLanes, 0.0);
     for (int s = 0; s < count_; ++s)
       if (root(inside_, s) > kLeast) root(outside_, s) = sentences_[s].weight / root(inside_, s);
-    const ptrdiff_t cell = n_ * kLanes, step = pairs_.stride;
-    for (int width = length_; width >= 2; --width)
+    const ptrdiff_t step = pairs_.stride;
+    for (int width = length_; width >= narrowest_; --width)
       batches(width, [&](int first, int spans) {
         for (int m = 0; m < spans; ++m)
           copy(rows_[0] + m * kLanes, rows_.stride, at(outside_, first + m, first + m + width), kLanes);
         product<kSet>(n_ * n_, spans * kLanes, n_, g_.by_pair[0], g_.by_pair.stride, rows_[0], rows_.stride, pairs_[0],
                       step);
-        for (int m = 0, s = first; m < spans; ++m, ++s) {
-          const double* g = pairs_[0] + m * kLanes;  // and then, in the same place, the span's pair again
-          lanewise<true>(width - 1, n_, n_, {at(inside_, s, s + 1), cell, kLanes}, {g, step, n_ * step},
-                         at(outside_, s + 1, s + width), row_, kLanes);
-          lanewise<true>(width - 1, n_, n_, {at(inside_, s + 1, s + width), row_, kLanes}, {g, n_ * step, step},
-                         at(outside_, s, s + 1), cell, kLanes);
-          pair(s, width, m);
-        }
+        runs(spans, [&](int m, int count) {
+          double* g = pairs_[0] + m * kLanes;  // and then, in the same place, the spans' pairs again
+          const int start = first + m;
+          Lanewise::product<true>(width - 1, n_, {n_, count, lefts(inside_, start), {g, step, n_ * step, kLanes}, rights(outside_, start, width)});
+          Lanewise::product<true>(width - 1, n_, {n_, count, rights(inside_, start, width), {g, n_ * step, step, kLanes}, lefts(outside_, start)});
+          pair(start, width, m, count);
+        });
         transpose(rows_[0], rows_.stride, flipped_[0], flipped_.stride, n_, spans * kLanes);
         product<kAdd>(n_ * n_, n_, spans * kLanes, pairs_[0], step, flipped_[0], flipped_.stride, gradient_[0],
                       gradient_.stride);
       });
+    shared_cells([&](int start, int end, auto cell_of) {
+      for (int i = 0; i < n_; i += kLanes) {
+        Vector rows[kLanes];
+        UNROLLED(int k = 0; k < kLanes; ++k) rows[k] = i + k < n_ ? load(at(outside_, start, end) + (i + k) * kLanes) : Vector{};
+        transpose_block(rows);
+        UNROLLED(int s = 0; s < kLanes; ++s) if (cell_of(s).second) store(cell_of(s).second + i, rows[s]);
+      }
+    });
     for (int s = 0; s < count_; ++s)
       for (int t = 0; t < sentences_[s].length; ++t) {
         const double *in = at(inside_, t, t + 1) + s, *out = at(outside_, t, t + 1) + s;
@@ -108,8 +126,7 @@ class LaneChart : Simd<double> {
     for (int t = 0; t < length_; ++t) {
       double* forward = outside_[0] + t * cell;
       if (t > 0) {
-        lanewise<false>(n_, n_, t, {outside_[0], kLanes, cell}, {at(inside_, 0, t), kLanes, row_}, pairs_[0],
-                        n_ * kLanes, kLanes);
+        Lanewise::product<false>(n_, n_, {t, 1, {outside_[0], kLanes, cell, 0}, {at(inside_, 0, t), kLanes, row_, 0}, {pairs_[0], cell, kLanes, 0}});
         product<kSet>(n_, kLanes, n_ * n_, step.by_parent[0], step.by_parent.stride, pairs_[0], kLanes, forward,
                       kLanes);
       }
@@ -121,71 +138,39 @@ class LaneChart : Simd<double> {
   }
 
  private:
-  static constexpr int kSpans = 3;  // in one product with A
-  static constexpr int kRows = kVectorBytes == 64 ? 5 : 4, kColumns = kVectorBytes == 64 ? 5 : 3;  // of a lanewise tile
+  // The children of a run of spans, as matrices of [split x symbol].
+  Lanewise::Operand lefts(const Matrix& chart, int start) const {
+    return {at(chart, start, start + 1), n_ * kLanes, kLanes, row_ + n_ * kLanes};
+  }
+  Lanewise::Operand rights(const Matrix& chart, int start, int width) const {
+    return {at(chart, start + 1, start + width), row_, kLanes, row_ + n_ * kLanes};
+  }
 
-  struct Operand {
-    const double* data;
-    ptrdiff_t across, along;  // strides: to the next row or column of the result; to the next term of the sum
-  };
+  void pair(int start, int width, int m, int count) {
+    Lanewise::product<false>(n_, n_, {width - 1, count, lefts(inside_, start).flipped(), rights(inside_, start, width).flipped(),
+                    {pairs_[0] + m * kLanes, n_ * pairs_.stride, pairs_.stride, kLanes}});
+  }
 
-  template <bool Add, int Rows, int Columns>
-  static void lane_tile(int depth, const Operand& left, const Operand& right, double* c, ptrdiff_t c_row,
-                        ptrdiff_t c_column) {
-    Operand a = left, b = right;
-    Vector sum[Rows][Columns];
-    UNROLLED(int r = 0; r < Rows; ++r) UNROLLED(int k = 0; k < Columns; ++k) {
-      sum[r][k] = Vector{};
-      if (Add) __builtin_prefetch(c + r * c_row + k * kLanes, 1);
-    }
-    do {
-      Vector row[Columns];
-      UNROLLED(int k = 0; k < Columns; ++k) row[k] = load(b.data + k * (Add ? b.across : kLanes));
-      UNROLLED(int r = 0; r < Rows; ++r) {
-        Vector x = load(a.data + r * (Add ? a.across : kLanes));
-        IN_REGISTER(x);
-        UNROLLED(int k = 0; k < Columns; ++k) sum[r][k] += x * row[k];
+  // Calls work(start, end, cell_of) for each span that is left to shared_, where cell_of(lane) may be nulls.
+  template <class Work>
+  void shared_cells(Work work) const {
+    for (int width = 2; width < narrowest_; ++width)
+      for (int start = 0; start + width <= length_; ++start) {
+        std::pair<const double*, double*> cells[kLanes];
+        for (int s = 0; s < count_ && start + width <= sentences_[s].length; ++s) cells[s] = shared_->cell(sentences_[s], start, width);
+        work(start, start + width, [&](int s) { return cells[s]; });
       }
-      a.data += a.along, b.data += b.along;
-    } while (--depth);
-    UNROLLED(int r = 0; r < Rows; ++r) {
-      UNROLLED(int k = 0; k < Columns; ++k)
-      Add ? store(c + k * kLanes, load(c + k * kLanes) + sum[r][k]) : store(c + k * c_column, sum[r][k]);
-      c += c_row;
-    }
   }
 
-  template <bool Add, size_t... I>
-  static constexpr auto lane_tiles(std::index_sequence<I...>) {
-    return std::array{&lane_tile<Add, I / kColumns + 1, I % kColumns + 1>...};
-  }
-
-  // A matrix product in each lane. When adding, c's columns are adjacent; when not, a's rows and b's columns are.
-  template <bool Add>
-  static inline __attribute__((always_inline)) void lanewise(int rows, int columns, int depth, Operand a, Operand b,
-                                                             double* c, ptrdiff_t c_row, ptrdiff_t c_column) {
-    static constexpr auto kTiles = lane_tiles<Add>(std::make_index_sequence<kRows * kColumns>());
-    for (int row = 0, height; row < rows; row += height, a.data += height * a.across) {
-      height = part(rows - row, kRows);
-      Operand from = b;
-      for (int column = 0, width; column < columns; column += width, from.data += width * b.across) {
-        width = part(columns - column, kColumns);
-        kTiles[(height - 1) * kColumns + width - 1](depth, a, from, c + row * c_row + column * c_column, c_row,
-                                                    c_column);
-      }
-    }
-  }
-
-  void pair(int start, int width, int m) {
-    lanewise<false>(n_, n_, width - 1, {at(inside_, start, start + 1), kLanes, n_ * kLanes},
-                    {at(inside_, start + 1, start + width), kLanes, row_}, pairs_[0] + m * kLanes, n_ * pairs_.stride,
-                    pairs_.stride);
+  template <class Work>
+  void runs(int spans, Work work) const {
+    for (int m = 0, count; m < spans; m += count) work(m, count = part(spans - m, together_));
   }
 
   template <class Work>
   void batches(int width, Work work) const {
     for (int first = 0, spans; first + width <= length_; first += spans)
-      work(first, spans = part(length_ - width + 1 - first, kSpans));
+      work(first, spans = part(length_ - width + 1 - first, spans_));
   }
 
   void copy(double* to, ptrdiff_t to_stride, const double* from, ptrdiff_t from_stride) const {
@@ -202,8 +187,10 @@ class LaneChart : Simd<double> {
 
   const Grammar& g_;
   const int n_;
+  const int together_, spans_;  // in one call of a lanewise tile; in one product with A
+  const ShortSpans* shared_ = nullptr;
   const Sentence* sentences_ = nullptr;
-  int count_ = 0, length_ = 0, room_ = 0;
+  int count_ = 0, length_ = 0, narrowest_ = 2, room_ = 0;
   ptrdiff_t row_ = 0;
   std::vector<int> exponents_;  // for each token and lane, the sum of the words' exponents up to there
   Matrix inside_, outside_, pairs_, rows_, flipped_, gradient_;

@@ -7,7 +7,7 @@
 #include "common.hpp"
 
 struct Span {
-  int cell;
+  int cell, mirror;                 // the same, unless it has a copy
   int left, right, stride, splits;  // split m joins the cells left + m and right + m * stride
   int first_word, last_word;        // the token that is the first split's left, or the last split's right; else -1
   int step;                         // a span needs only spans of earlier steps
@@ -59,14 +59,22 @@ class Plan {
     size_t first;
   };
   // A wide table is filled a square at a time, so that the rows and columns in use stay in the cache.
-  static constexpr int kWide = 72, kSquare = 10;
+  // Its cells are mirrored below the diagonal, so that right children too lie side by side.
+  static constexpr int kWide = 72;
 
-  void place(const Node& node, int cell) { (node.word >= 0 ? word_cells[node.word] : spans[node.span].cell) = cell; }
+  void place(const Node& node, int cell) {
+    if (node.word >= 0)
+      word_cells[node.word] = cell;
+    else
+      spans[node.span].cell = spans[node.span].mirror = cell;
+  }
 
   void close(size_t first) {
     const Node* node = &nodes_[first];
     const int k = int(nodes_.size() - first), stride = k > 4 ? k | 1 : k;
     if (k == 1) return;
+    const bool wide = k >= kWide;
+    const int kSquare = TUNE(SQUARE, 10);
     require(int64_t(k) * stride + cells < 1 << 30, "a chart has too many cells");
     const int table = cells;
     cells += k * stride;
@@ -78,13 +86,14 @@ class Plan {
     for (int a = k - 2; a >= 0; --a)
       for (int b = a + 1; b < k; ++b) {
         int step = b - a - 1;
-        if (k >= kWide && b / kSquare > a / kSquare) {
+        if (wide && b / kSquare > a / kSquare) {
           const int across = b / kSquare;
           const int square = across * (across - 1) / 2 + across - a / kSquare;
           step = square * 2 * kSquare + b % kSquare - a % kSquare;
         }
         const int row = table + a * stride;
-        spans.push_back({row + b, row + a, row + stride + b, stride, b - a, node[a].word, node[b].word, ready + step});
+        const int cell = row + b, mirror = wide ? table + b * stride + a : cell;
+        spans.push_back({cell, mirror, row + a, wide ? mirror + 1 : cell + stride, wide ? 1 : stride, b - a, node[a].word, node[b].word, ready + step});
       }
     steps = std::max(steps, spans.back().step + 1);
     nodes_.resize(first);

@@ -66,6 +66,16 @@ struct Simd {
     for (int i = 0; i < n; i += kLanes) store(to + i, load(from + i) * factor);
   }
 
+  static void scale_rows(Real* to, ptrdiff_t to_stride, const Real* from, ptrdiff_t from_stride, const Real* factors,
+                         int rows, int n) {
+    for (int i = 0; i < n; i += kLanes)
+      for (int r = 0; r < rows; ++r) store(to + r * to_stride + i, load(from + r * from_stride + i) * factors[r]);
+  }
+
+  static void add(Real* to, const Real* from, int n) {
+    for (int i = 0; i < n; i += kLanes) store(to + i, load(to + i) + load(from + i));
+  }
+
   static void clear(Real* row, int n) {
     for (int i = 0; i < n; i += kLanes) {
       store(row + i, Vector{});
@@ -119,24 +129,40 @@ struct Simd {
       }
   }
 
-  // sums += matrix y, for an n x n matrix with padded rows. Reads padded(n) of them.
-  static void add_dots(int n, const Real* matrix, int stride, const Real* y, Real* sums) {
-    for (int i = 0; i < n; i += kLanes) {
+  // to = matrix y, for a matrix with padded rows. Reads padded(height) of them.
+  static void dots(int height, int width, const Real* matrix, int stride, const Real* y, Real* to) {
+    for (int i = 0; i < height; i += kLanes) {
       Vector rows[kLanes];
       UNROLLED(int r = 0; r < kLanes; ++r) rows[r] = Vector{};
-      for (int j = 0; j < n; j += kLanes)
+      for (int j = 0; j < width; j += kLanes)
         UNROLLED(int r = 0; r < kLanes; ++r) rows[r] += load(matrix + (i + r) * stride + j) * load(y + j);
-      transpose_block(rows);
-      UNROLLED(int r = 1; r < kLanes; ++r) rows[0] += rows[r];
-      store(sums + i, load(sums + i) + rows[0]);
+      store(to + i, totals(rows));
     }
   }
 
-  enum Mode { kSet = 0, kAdd = 1, kTransposed = 2, kStreamed = 4 };
+  // The sum of the lanes of each vector.
+  template <int Half = kLanes / 2>
+  static inline __attribute__((always_inline)) Vector totals(Vector (&rows)[kLanes]) {
+    constexpr auto lanes = std::make_index_sequence<kLanes>();
+    UNROLLED(int r = 0; r < Half; ++r)
+    rows[r] = exchange<Half, false>(rows[r], rows[r + Half], lanes) + exchange<Half, true>(rows[r], rows[r + Half], lanes);
+    if constexpr (Half > 1) return totals<Half / 2>(rows);
+    return rows[0];
+  }
+
+  static Real dot(const Real* a, const Real* b, int n) {
+    Vector sum{};
+    for (int i = 0; i < n; i += kLanes) sum += load(a + i) * load(b + i);
+    Real total = 0;
+    for (int lane = 0; lane < kLanes; ++lane) total += sum[lane];
+    return total;
+  }
+
+  enum Mode { kSet = 0, kAdd = 1, kTransposed = 2, kStreamed = 4, kScaled = 8 };
 
   template <int How, int Rows, int Vectors>
   static void tile(int depth, const Real* a, ptrdiff_t a_stride, const Real* b, ptrdiff_t b_stride, Real* c,
-                   ptrdiff_t c_stride, ptrdiff_t ahead) {
+                   ptrdiff_t c_stride, ptrdiff_t ahead, const Real* factors) {
     Vector sum[Rows][Vectors];
     UNROLLED(int r = 0; r < Rows; ++r) UNROLLED(int v = 0; v < Vectors; ++v) {
       sum[r][v] = Vector{};
@@ -154,8 +180,9 @@ struct Simd {
       b += b_stride;
     } while (--depth);
     UNROLLED(int r = 0; r < Rows; ++r) {
+      const Real factor = How & kScaled ? factors[r] : 1;
       UNROLLED(int v = 0; v < Vectors; ++v)
-      store(c + v * kLanes, How & kAdd ? load(c + v * kLanes) + sum[r][v] : sum[r][v]);
+      store(c + v * kLanes, How & kAdd ? load(c + v * kLanes) + factor * sum[r][v] : sum[r][v]);
       c += c_stride;
     }
   }
@@ -171,12 +198,13 @@ struct Simd {
   static int part(int left, int most) { return left <= most ? left : left < 2 * most ? (left + 1) / 2 : most; }
 
   // c[rows x columns] = a[rows x depth] b[depth x columns], or +=, with `a` stored transposed if so marked.
+  // When scaled, each row of the product is first multiplied by its factor.
   // Columns are rounded up to whole vectors. The last go first, so that when c's rows are packed
   // more tightly than that, what one row spills into the next is overwritten.
   template <int How>
   static inline __attribute__((always_inline)) void product(int rows, int columns, int depth, const Real* a,
                                                             ptrdiff_t a_stride, const Real* b, ptrdiff_t b_stride,
-                                                            Real* c, ptrdiff_t c_stride) {
+                                                            Real* c, ptrdiff_t c_stride, const Real* factors = nullptr) {
     static constexpr auto kTiles = tiles<How>(std::make_index_sequence<kTileRows * kTileVectors>());
     static constexpr int kMostRows[] = {0, most_rows(1), most_rows(2), most_rows(3), most_rows(4)};
     constexpr int kLine = 64 / sizeof(Real);
@@ -189,7 +217,7 @@ struct Simd {
         const ptrdiff_t ahead = How & kStreamed ? next - kLine * (1 + row * (vectors * kLanes / kLine) / rows) : 0;
         kTiles[(vectors - 1) * kTileRows + height - 1](depth, a + (How & kTransposed ? row : row * a_stride), a_stride,
                                                        b + column, b_stride, c + row * c_stride + column, c_stride,
-                                                       ahead);
+                                                       ahead, How & kScaled ? factors + row : nullptr);
       }
     }
   }
