@@ -5,7 +5,9 @@
 #include "block.hpp"
 
 enum Side { kWordLeft, kWordRight, kTwoWords };
-constexpr size_t kFewTypes = 128;
+
+// Without preterminals this is a choice, which pays if the words are of few types and each is used often.
+constexpr size_t kFewTypes = 128, kFewestUses = 3;
 
 template <class Real>
 class Beside : Simd<Real> {
@@ -94,7 +96,8 @@ class Beside : Simd<Real> {
   template <class Work>
   void runs(int type, Work work) {
     std::vector<Use>& uses = types_[type].uses;
-    for (int at = 0, count; at < int(uses.size()); at += count) work(&uses[at], count = S::part(uses.size() - at, kUses));
+    for (int at = 0, count; at < int(uses.size()); at += count)
+      work(&uses[at], count = S::part(uses.size() - at, kUses));
     uses.clear(), types_[type].done = 0;
   }
 

@@ -10,6 +10,8 @@ template <class Real>
 class Block : Simd<Real> {
   using S = Simd<Real>;
   using Matrix = typename S::Matrix;
+  static constexpr int kDepth = 128;              // terms of a sum at a time
+  static constexpr size_t kCachedBytes = 100000;  // a larger block is fetched ahead of its use
 
  public:
   int parents = 0, height = 0, width = 0, stride = 0, size = 0;
@@ -20,7 +22,7 @@ class Block : Simd<Real> {
       : parents(a.shape(axes[0])),
         height(a.shape(axes[1])),
         width(a.shape(axes[2])),
-        stride(aligned || TUNE(PACK, 12) * (S::padded(width) - width) <= width ? S::padded(width) : width),
+        stride(aligned || 12 * (S::padded(width) - width) <= width ? S::padded(width) : width),
         size(height * stride),
         by_parent_(parents, size),
         by_pair_(size, parents) {
@@ -46,7 +48,7 @@ class Block : Simd<Real> {
   // rows += pairs A^T
   void contract(Band band, const Matrix& pairs, const Matrix& rows, int count) const {
     for (int at = 0, depth; at < band.height * stride; at += depth) {
-      depth = S::part(band.height * stride - at, TUNE(DEPTH, 128));
+      depth = S::part(band.height * stride - at, kDepth);
       large<S::kAdd>(count, parents, depth, pairs[0] + at, pairs.stride, by_pair_[band.first * stride + at],
                      by_pair_.stride, rows[0], rows.stride);
     }
@@ -73,7 +75,7 @@ class Block : Simd<Real> {
 
   template <int How, class... Arguments>
   void large(Arguments... arguments) const {
-    if (size_t(parents) * size * sizeof(Real) > size_t(TUNE(STREAM, 100000)))
+    if (size_t(parents) * size * sizeof(Real) > kCachedBytes)
       S::template product<How | S::kStreamed>(arguments...);
     else
       S::template product<How>(arguments...);

@@ -17,8 +17,6 @@
 #include <xmmintrin.h>
 #endif
 
-inline int generation = 1;
-#define TUNE(name, value) ([&] { static int seen, x; if (seen != generation) { const char* v = getenv("K_" #name); x = v ? atoi(v) : -1; seen = generation; } return x >= 0 ? x : int(value); }())
 namespace nb = nanobind;
 template <class T, int Dimensions = 1>
 using Array = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;

@@ -30,6 +30,7 @@ class DenseChart : Simd<Real> {
   using Band = typename Block<Real>::Band;
   using S::kAdd, S::kScaled, S::kTransposed, S::clear, S::scale;
   static constexpr int kSplits = 32;  // at a time, so that their cells stay in the nearest cache
+  static constexpr size_t kMostSpans = 20000, kMostTypes = 250, kEnoughUses = 20;  // in a chart; the last of each type
 
  public:
   explicit DenseChart(const DenseGrammar<Real>& grammar)
@@ -37,20 +38,23 @@ class DenseChart : Simd<Real> {
         a_(grammar.phrases),
         n_(a_.parents),
         e_(grammar.emitters()),
-        batch_(TUNE(BATCH, n_ < 24 ? 24 : n_ < 48 ? 48 : 96)),
-        band_(TUNE(BAND, n_)),
+        batch_(n_ < 24   ? 24
+               : n_ < 48 ? 48
+                         : 96),
+        band_(n_ < 56 ? n_ : 16),
+        tallest_(std::min(n_, 2 * band_ - 1)),
         beside_(g_.beside.begin(), g_.beside.end()),
-        pairs_(batch_ + 1, a_.room(band_)),
+        pairs_(batch_ + 1, a_.room(tallest_)),
         rows_(batch_, n_),
-        left_(kSplits, band_),
-        flipped_(S::padded(n_), band_),
+        left_(kSplits, tallest_),
+        flipped_(S::padded(n_), tallest_),
         gradient_(n_, a_.size) {}
 
   // Takes as many sentences as fill the products, computes their inside probabilities, and says how many.
   size_t inside(const Sentence* sentences, size_t available, const double* lexicon) {
     plan_.clear(), types_.clear(), numbers_.clear(), tokens_.clear();
     for (sentences_ = sentences, count_ = 0; count_ < available && (!count_ || hungry());) add(count_++);
-    sharing_ = g_.preterminals() || (few_types() && TUNE(SHARE, 3) * tokens_.size() < types_.size());
+    sharing_ = g_.preterminals() || (few_types() && kFewestUses * tokens_.size() < types_.size());
     ends_ = &plan_.sort(2, [&](const Span& span) { return paired(span).count > 0; });
     emit(lexicon);
     for (int step = 0; step < plan_.steps; ++step) {
@@ -122,7 +126,8 @@ class DenseChart : Simd<Real> {
   // Moves the gradients into double-precision arrays: that of the phrases, and with preterminals one for each Side.
   void flush(const std::vector<Array<double, 3>>& to) {
     a_.flush(gradient_, to[0].data());
-    for (size_t side = 0; side < beside_.size(); ++side) beside_[side].flush(to[g_.preterminals() ? side + 1 : 0].data());
+    for (size_t side = 0; side < beside_.size(); ++side)
+      beside_[side].flush(to[g_.preterminals() ? side + 1 : 0].data());
   }
 
   // The inside probabilities of tokens [start, end) of raw sentence s, and their exponent.
@@ -150,9 +155,9 @@ class DenseChart : Simd<Real> {
 
   bool hungry() const {
     const size_t spans = plan_.spans.size();
-    if (spans >= 20000 || (g_.preterminals() && tokens_.size() >= size_t(TUNE(TYPES, 250)))) return false;
+    if (spans >= kMostSpans || (g_.preterminals() && tokens_.size() >= kMostTypes)) return false;
     return spans < size_t(plan_.steps) * (n_ < 48 ? batch_ : 4 * batch_) + 64 ||
-           ((g_.preterminals() || few_types()) && types_.size() < TUNE(PER, 20) * tokens_.size());
+           ((g_.preterminals() || few_types()) && types_.size() < kEnoughUses * tokens_.size());
   }
 
   const Span* bound(int group) const { return plan_.spans.data() + (group ? (*ends_)[group - 1] : 0); }
@@ -241,10 +246,11 @@ class DenseChart : Simd<Real> {
     if (first + count < span.splits) use(kWordRight, span.last_word, span.left + span.splits - 1, span.splits - 1);
   }
 
+  // Many symbols are taken a band of left children at a time, so that a batch's pairs stay in the cache.
   template <class Work>
   void bands(Work work) const {
     for (int first = 0, height; first < n_; first += height)
-      work(Band{first, height = n_ - first < band_ + band_ / 2 && 0 ? n_ - first : std::min(band_, n_ - first)});
+      work(Band{first, height = n_ - first <= tallest_ ? n_ - first : band_});
   }
 
   // Computes a band of a span's pair, a run of splits at a time. Before each run's share is added, with its factors
@@ -255,7 +261,8 @@ class DenseChart : Simd<Real> {
     for (int at = first, depth; at < first + count; at += depth) {
       depth = S::part(first + count - at, kSplits);
       exponents(span, at, depth, [&](int m, int exponent) { factors_[m] = power_of_two<Real>(exponent - top); });
-      S::scale_rows(left_[0], left_.stride, inside_[span.left + at] + band.first, inside_.stride, factors_, depth, band.height);
+      S::scale_rows(left_[0], left_.stride, inside_[span.left + at] + band.first, inside_.stride, factors_, depth,
+                    band.height);
       also(depth, span.left + at, span.right + at * span.stride);
       const Real* right = inside_[span.right + at * span.stride];
       const ptrdiff_t stride = inside_.stride * span.stride;
@@ -272,7 +279,8 @@ class DenseChart : Simd<Real> {
     const Real most = S::greatest(sums, n_);
     const int shift = most > 0 ? exponent_of(most) : 0;
     scale(inside_[span.cell], sums, power_of_two<Real>(-shift), n_);
-    exponents_[span.mirror] = exponents_[span.cell] = most > 0 ? std::max(exponents_[span.cell] + shift, kEmpty) : kEmpty;
+    exponents_[span.mirror] = exponents_[span.cell] =
+        most > 0 ? std::max(exponents_[span.cell] + shift, kEmpty) : kEmpty;
     if (span.mirror != span.cell) scale(inside_[span.mirror], inside_[span.cell], 1, n_);
   }
 
@@ -297,7 +305,8 @@ class DenseChart : Simd<Real> {
         const int top = exponents_[span.cell] > kEmpty ? exponents_[span.cell] : -kEmpty;
         const ptrdiff_t stride = inside_.stride * span.stride;
         pair(span, top, band, pairs_[r], [&](int depth, int left, int right) {
-          S::template product<kAdd>(depth, n_, band.height, left_[0], left_.stride, g, a_.stride, outside_[right], stride);
+          S::template product<kAdd>(depth, n_, band.height, left_[0], left_.stride, g, a_.stride, outside_[right],
+                                    stride);
           S::template product<kAdd | kScaled>(depth, band.height, n_, inside_[right], stride, flipped_[0],
                                               flipped_.stride, outside_[left] + band.first, outside_.stride, factors_);
         });
@@ -308,14 +317,15 @@ class DenseChart : Simd<Real> {
 
   const DenseGrammar<Real>& g_;
   const Block<Real>& a_;
-  const int n_, e_;         // symbols over phrases, and over words
-  const int batch_, band_;  // spans in one product, and left children of each
+  const int n_, e_;           // symbols over phrases, and over words
+  const int batch_;           // spans in one product
+  const int band_, tallest_;  // left children in a band, and at most in the last
   Plan plan_;
   const std::vector<int>* ends_ = nullptr;
   const Sentence* sentences_ = nullptr;
   size_t count_ = 0;
-  bool sharing_ = false;                  // whether beside_ is in use
-  std::unordered_map<int, int> numbers_;  // the chart's own numbering of its word types
+  bool sharing_ = false;                      // whether beside_ is in use
+  std::unordered_map<int, int> numbers_;      // the chart's own numbering of its word types
   std::vector<int> tokens_, word_exponents_;  // for each type
   std::vector<int> types_, owners_;           // for each word; its owner is a sentence
   std::vector<int> exponents_;                // for each cell

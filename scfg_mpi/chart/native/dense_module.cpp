@@ -12,7 +12,6 @@ class Dense {
   // `blocks` is [A], or with preterminals that of the phrases and then one for each Side, as Beside takes it.
   explicit Dense(const std::vector<Cube>& blocks) {
     require(blocks.size() == 1 || blocks.size() == 4, "expected one block or four");
-    ++generation;
     const Cube& a = blocks[0];
     const size_t n = a.shape(0), e = blocks.back().shape(0);
     require(n > 0 && e > 0 && n < 1 << 12 && e < 1 << 12, "the number of symbols is out of range");
@@ -27,8 +26,8 @@ class Dense {
     if (blocks.size() > 1) return;
     if (n >= kFewestShared && n <= kMostShared)
       for (const int word : {1, 2}) grammar_.beside.push_back({a, {word, 3 - word, 0}, true});
-    if (n <= size_t(TUNE(LANES, kMostInLanes))) lane_grammar_ = {int(n), a};
-    if (lane_grammar_.n && n >= size_t(TUNE(FEW, kFewestShared)))
+    if (n <= kMostInLanes) lane_grammar_ = {int(n), a};
+    if (lane_grammar_.n && n >= kFewestShared)
       for (const int word : {1, 2}) lane_sides_.push_back({a, {word, 3 - word, 0}, true});
   }
 
@@ -41,7 +40,8 @@ class Dense {
     require(emitted.shape(0) == lexicon.shape(0) && emitted.shape(1) == lexicon.shape(1),
             "emitted is not like the lexicon");
     require(gradients.size() == sizes_.size(), "expected a gradient for each block");
-    for (size_t b = 0; b < gradients.size(); ++b) require(gradients[b].size() == sizes_[b], "a gradient is not like its block");
+    for (size_t b = 0; b < gradients.size(); ++b)
+      require(gradients[b].size() == sizes_[b], "a gradient is not like its block");
     run(
         batch, lexicon, log_probabilities, [&](LaneChart& lanes) { lanes.outside(emitted.data()); },
         [&](DenseChart<Real>& chart, const Sentence*, size_t) {
@@ -72,7 +72,8 @@ class Dense {
  private:
   static constexpr size_t kMostInLanes = sizeof(Real) == 8 ? 56 : 16;  // symbols; lanes are always of doubles
 
-  static constexpr size_t kFewestShared = 12, kMostShared = 160;  // below, it saves nothing; above, A's copies are large
+  static constexpr size_t kFewestShared = 12,
+                          kMostShared = 160;  // below, it saves nothing; above, A's copies are large
 
   struct Charts {
     bool sharing = false;
@@ -89,7 +90,6 @@ class Dense {
     require(lexicon.shape(1) == size_t(grammar_.emitters()), "the lexicon has the wrong shape");
     require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
     nb::gil_scoped_release unlocked;
-    ++generation;
     FlushSubnormals mode;
     std::unique_ptr<Charts> charts;
     if (std::lock_guard lock(mutex_); !idle_.empty()) charts = std::move(idle_.back()), idle_.pop_back();
@@ -142,7 +142,7 @@ class Dense {
   bool shares(const std::vector<Sentence>& sentences, size_t types) const {
     size_t tokens = 0;
     for (const Sentence& s : sentences) tokens += s.length;
-    return !lane_sides_.empty() && types <= kFewTypes && tokens > TUNE(SHARE, 3) * types && tokens < 1 << 16;
+    return !lane_sides_.empty() && types <= kFewTypes && tokens > kFewestUses * types && tokens < 1 << 16;
   }
 
   // Every lane costs as much as the longest sentence, and the fewer the symbols, the more the lanes save.

@@ -27,7 +27,9 @@ class DensePrefixes : Simd<double> {
     chart.prefixes(first_[0], lane_step_, all_tokens, out);
   }
 
-  bool fits(const DenseGrammar<double>& g) const { return n_ == g.phrases.parents && width_ == n_ + g.preterminals() * g.emitters(); }
+  bool fits(const DenseGrammar<double>& g) const {
+    return n_ == g.phrases.parents && width_ == n_ + g.preterminals() * g.emitters();
+  }
 
   // Writes the log-probability of each prefix of the sentences that are in the chart.
   void run(const DenseChart<double>& chart, const Sentence* sentences, size_t count, const int32_t* all_tokens,

@@ -29,8 +29,8 @@ class LaneChart : Simd<double> {
   explicit LaneChart(const Grammar& grammar)
       : g_(grammar),
         n_(grammar.n),
-        together_(std::clamp(TUNE(BYTES, 30000) / (n_ * n_ * kVectorBytes), 1, 24)),
-        spans_(TUNE(SPANS, (together_ + 2) / 3 * 3)),
+        together_(std::clamp(kNearBytes / (n_ * n_ * kVectorBytes), 1, 24)),
+        spans_((together_ + 2) / 3 * 3),
         pairs_(n_ * n_, spans_ * kLanes),
         rows_(padded(n_), spans_ * kLanes),
         flipped_(spans_ * kLanes, n_),
@@ -38,7 +38,8 @@ class LaneChart : Simd<double> {
 
   // Takes up to kLanes sentences, the longest first. A sentence to be handed back gets kLost.
   // The narrowest spans are left to `shared`, if there is one.
-  void inside(const Sentence* sentences, int count, const double* lexicon, const ShortSpans* shared, double* log_probabilities) {
+  void inside(const Sentence* sentences, int count, const double* lexicon, const ShortSpans* shared,
+              double* log_probabilities) {
     shared_ = shared, narrowest_ = shared ? ShortSpans::kWidest + 1 : 2;
     sentences_ = sentences, count_ = count, length_ = sentences[0].length, row_ = (length_ | 1) * n_ * kLanes;
     if (length_ > room_) {
@@ -89,8 +90,12 @@ class LaneChart : Simd<double> {
         runs(spans, [&](int m, int count) {
           double* g = pairs_[0] + m * kLanes;  // and then, in the same place, the spans' pairs again
           const int start = first + m;
-          Lanewise::product<true>(width - 1, n_, {n_, count, lefts(inside_, start), {g, step, n_ * step, kLanes}, rights(outside_, start, width)});
-          Lanewise::product<true>(width - 1, n_, {n_, count, rights(inside_, start, width), {g, n_ * step, step, kLanes}, lefts(outside_, start)});
+          Lanewise::product<true>(
+              width - 1, n_,
+              {n_, count, lefts(inside_, start), {g, step, n_ * step, kLanes}, rights(outside_, start, width)});
+          Lanewise::product<true>(
+              width - 1, n_,
+              {n_, count, rights(inside_, start, width), {g, n_ * step, step, kLanes}, lefts(outside_, start)});
           pair(start, width, m, count);
         });
         transpose(rows_[0], rows_.stride, flipped_[0], flipped_.stride, n_, spans * kLanes);
@@ -100,7 +105,8 @@ class LaneChart : Simd<double> {
     shared_cells([&](int start, int end, auto cell_of) {
       for (int i = 0; i < n_; i += kLanes) {
         Vector rows[kLanes];
-        UNROLLED(int k = 0; k < kLanes; ++k) rows[k] = i + k < n_ ? load(at(outside_, start, end) + (i + k) * kLanes) : Vector{};
+        UNROLLED(int k = 0; k < kLanes; ++k)
+        rows[k] = i + k < n_ ? load(at(outside_, start, end) + (i + k) * kLanes) : Vector{};
         transpose_block(rows);
         UNROLLED(int s = 0; s < kLanes; ++s) if (cell_of(s).second) store(cell_of(s).second + i, rows[s]);
       }
@@ -126,7 +132,9 @@ class LaneChart : Simd<double> {
     for (int t = 0; t < length_; ++t) {
       double* forward = outside_[0] + t * cell;
       if (t > 0) {
-        Lanewise::product<false>(n_, n_, {t, 1, {outside_[0], kLanes, cell, 0}, {at(inside_, 0, t), kLanes, row_, 0}, {pairs_[0], cell, kLanes, 0}});
+        Lanewise::product<false>(
+            n_, n_,
+            {t, 1, {outside_[0], kLanes, cell, 0}, {at(inside_, 0, t), kLanes, row_, 0}, {pairs_[0], cell, kLanes, 0}});
         product<kSet>(n_, kLanes, n_ * n_, step.by_parent[0], step.by_parent.stride, pairs_[0], kLanes, forward,
                       kLanes);
       }
@@ -138,6 +146,8 @@ class LaneChart : Simd<double> {
   }
 
  private:
+  static constexpr int kNearBytes = 30000;  // of pairs, which then stay in the nearest cache
+
   // The children of a run of spans, as matrices of [split x symbol].
   Lanewise::Operand lefts(const Matrix& chart, int start) const {
     return {at(chart, start, start + 1), n_ * kLanes, kLanes, row_ + n_ * kLanes};
@@ -147,8 +157,12 @@ class LaneChart : Simd<double> {
   }
 
   void pair(int start, int width, int m, int count) {
-    Lanewise::product<false>(n_, n_, {width - 1, count, lefts(inside_, start).flipped(), rights(inside_, start, width).flipped(),
-                    {pairs_[0] + m * kLanes, n_ * pairs_.stride, pairs_.stride, kLanes}});
+    Lanewise::product<false>(n_, n_,
+                             {width - 1,
+                              count,
+                              lefts(inside_, start).flipped(),
+                              rights(inside_, start, width).flipped(),
+                              {pairs_[0] + m * kLanes, n_ * pairs_.stride, pairs_.stride, kLanes}});
   }
 
   // Calls work(start, end, cell_of) for each span that is left to shared_, where cell_of(lane) may be nulls.
@@ -157,7 +171,8 @@ class LaneChart : Simd<double> {
     for (int width = 2; width < narrowest_; ++width)
       for (int start = 0; start + width <= length_; ++start) {
         std::pair<const double*, double*> cells[kLanes];
-        for (int s = 0; s < count_ && start + width <= sentences_[s].length; ++s) cells[s] = shared_->cell(sentences_[s], start, width);
+        for (int s = 0; s < count_ && start + width <= sentences_[s].length; ++s)
+          cells[s] = shared_->cell(sentences_[s], start, width);
         work(start, start + width, [&](int s) { return cells[s]; });
       }
   }

@@ -21,7 +21,7 @@ class Lanewise : Simd<double> {
   static inline __attribute__((always_inline)) void product(int rows, int columns, const Products& p) {
     static constexpr auto kTiles = tiles<Add>(std::make_index_sequence<kSide * kSide>());
     static constexpr int kMostRows[] = {0, most_rows(1), most_rows(2), most_rows(3), most_rows(4), most_rows(5)};
-    const int widest = columns <= kSide ? columns : TUNE(COLS, kColumns);
+    const int widest = columns <= kSide ? columns : kColumns;
     for (int row = 0, height; row < rows; row += height) {
       height = part(rows - row, kMostRows[widest]);
       for (int column = 0, width; column < columns; column += width) {
@@ -38,7 +38,7 @@ class Lanewise : Simd<double> {
 
   template <bool Add, int Rows, int Columns>
   static void tile(const Products& p, const double* a_first, const double* b_first, double* c_first) {
-        for (int i = 0; i < p.count; ++i, a_first += p.a.next, b_first += p.b.next, c_first += p.c.next) {
+    for (int i = 0; i < p.count; ++i, a_first += p.a.next, b_first += p.b.next, c_first += p.c.next) {
       const ptrdiff_t a_row = p.a.row, a_column = p.a.column, b_row = p.b.row, b_column = p.b.column;
       const double *a = a_first, *b = b_first;
       double* c = c_first;
@@ -60,7 +60,7 @@ class Lanewise : Simd<double> {
       } while (--depth);
       const ptrdiff_t c_row = p.c.row, c_column = p.c.column;
       UNROLLED(int r = 0; r < Rows; ++r) {
-        UNROLLED(int k = 0; k < Columns; ++k) 
+        UNROLLED(int k = 0; k < Columns; ++k)
         Add ? store(c + k * kLanes, load(c + k * kLanes) + sum[r][k]) : store(c + k * c_column, sum[r][k]);
         c += c_row;
       }

@@ -60,7 +60,7 @@ class Plan {
   };
   // A wide table is filled a square at a time, so that the rows and columns in use stay in the cache.
   // Its cells are mirrored below the diagonal, so that right children too lie side by side.
-  static constexpr int kWide = 72;
+  static constexpr int kWide = 72, kSquare = 10;
 
   void place(const Node& node, int cell) {
     if (node.word >= 0)
@@ -74,7 +74,6 @@ class Plan {
     const int k = int(nodes_.size() - first), stride = k > 4 ? k | 1 : k;
     if (k == 1) return;
     const bool wide = k >= kWide;
-    const int kSquare = TUNE(SQUARE, 10);
     require(int64_t(k) * stride + cells < 1 << 30, "a chart has too many cells");
     const int table = cells;
     cells += k * stride;
@@ -93,7 +92,8 @@ class Plan {
         }
         const int row = table + a * stride;
         const int cell = row + b, mirror = wide ? table + b * stride + a : cell;
-        spans.push_back({cell, mirror, row + a, wide ? mirror + 1 : cell + stride, wide ? 1 : stride, b - a, node[a].word, node[b].word, ready + step});
+        spans.push_back({cell, mirror, row + a, wide ? mirror + 1 : cell + stride, wide ? 1 : stride, b - a,
+                         node[a].word, node[b].word, ready + step});
       }
     steps = std::max(steps, spans.back().step + 1);
     nodes_.resize(first);

@@ -145,7 +145,8 @@ struct Simd {
   static inline __attribute__((always_inline)) Vector totals(Vector (&rows)[kLanes]) {
     constexpr auto lanes = std::make_index_sequence<kLanes>();
     UNROLLED(int r = 0; r < Half; ++r)
-    rows[r] = exchange<Half, false>(rows[r], rows[r + Half], lanes) + exchange<Half, true>(rows[r], rows[r + Half], lanes);
+    rows[r] =
+        exchange<Half, false>(rows[r], rows[r + Half], lanes) + exchange<Half, true>(rows[r], rows[r + Half], lanes);
     if constexpr (Half > 1) return totals<Half / 2>(rows);
     return rows[0];
   }
@@ -204,7 +205,8 @@ struct Simd {
   template <int How>
   static inline __attribute__((always_inline)) void product(int rows, int columns, int depth, const Real* a,
                                                             ptrdiff_t a_stride, const Real* b, ptrdiff_t b_stride,
-                                                            Real* c, ptrdiff_t c_stride, const Real* factors = nullptr) {
+                                                            Real* c, ptrdiff_t c_stride,
+                                                            const Real* factors = nullptr) {
     static constexpr auto kTiles = tiles<How>(std::make_index_sequence<kTileRows * kTileVectors>());
     static constexpr int kMostRows[] = {0, most_rows(1), most_rows(2), most_rows(3), most_rows(4)};
     constexpr int kLine = 64 / sizeof(Real);
