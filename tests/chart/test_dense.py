@@ -128,16 +128,29 @@ def test_native_kernels_agree_with_the_reference(name, precision, seed, N, P, le
     ("N", "P", "lengths", "shares"),
     [
         *[(N, 0, [6] * 8 + [5, 3], [0]) for N in (15, 24, 32, 33, 47, 56, 57, 64)],
-        (65, 0, [7, 6, 2], [0, 0.5]),
+        *[(N, 0, [7, 6, 2], [0, 0.5]) for N in (65, 79)],  # bands, the last of them taller
+        (57, 0, [35], [0.02]),  # bands, and more splits than one product takes
         (30, 60, [8, 5, 2, 1], [0, 0.5]),
         (3, 0, [73], [0]),  # a table filled by squares
         (3, 2, [80], [0.02]),
-        (4, 3, [12] * 45, [1]),  # more words than one chart takes
+        (12, 0, [90, 5], [0.01]),  # such a table around brackets
+        (13, 0, [5] * 7, [0]),  # a lane left empty
     ],
 )
 def test_every_blocking_agrees_with_the_reference(name, precision, N, P, lengths, shares):
     rng = np.random.default_rng(N)
     assert_agree(name, *random_grammar(rng, N, P), random_batch(rng, lengths, shares), precision)
+
+
+@pytest.mark.parametrize("name", NATIVE)
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize(("N", "P"), [(13, 0), (4, 3)])
+@pytest.mark.parametrize("V", [1, 40, 2000])
+@pytest.mark.parametrize("share", [0, 1])
+def test_work_beside_a_word_is_right_for_few_types_and_for_many(name, precision, N, P, V, share):
+    """Few types share it. Many do not, or with preterminals they fill several charts."""
+    rng = np.random.default_rng(V)
+    assert_agree(name, *random_grammar(rng, N, P, V), random_batch(rng, [1, 2, 3, 4, 7] * 24, [share], V), precision)
 
 
 @pytest.mark.parametrize("precision", ["double", "single"])
@@ -162,21 +175,23 @@ def test_a_full_bracketing_needs_no_square_chart(name):
 
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("copies", [1, 8])
-def test_a_symbol_far_below_its_neighbour_is_not_lost(kernel, precision, copies):
+@pytest.mark.parametrize("idle", [0, 10])
+def test_a_symbol_far_below_its_neighbour_is_not_lost(kernel, precision, copies, idle):
     """The one tree is S -> W S all the way, while X, which the start never uses, is far likelier over every span."""
     T, tiny = 12, 1e-60
     A, B = np.zeros((3, 3, 3)), np.array([[0.5, 0.5], [1, 0], [0.5, 0]])
     A[0, 1, 0], A[2, 2, 2] = tiny, 0.5
+    A, B = np.pad(A, (0, idle)), np.pad(B, ((0, idle), (0, 0)))  # with enough symbols, work beside a word is shared
     found, binary, lexical = e_step(kernel, A, B, batch_of([np.zeros(T)] * copies + [np.ones(1)]), precision)
     assert found == pytest.approx([(T - 1) * math.log(tiny) + math.log(0.5)] * copies + [math.log(0.5)])
     assert binary[0, 1, 0] == binary.sum() == pytest.approx(copies * (T - 1))
-    np.testing.assert_allclose(lexical, [[copies, 1], [copies * (T - 1), 0], [0, 0]], rtol=1e-6)
+    np.testing.assert_allclose(lexical, [[copies, 1], [copies * (T - 1), 0], *[[0, 0]] * (idle + 1)], rtol=1e-6)
 
 
-@pytest.mark.parametrize("P", [0, 2])
-def test_an_impossible_sentence_adds_no_counts(kernel, P):
+@pytest.mark.parametrize(("N", "P"), [(3, 0), (3, 2), (13, 0), (57, 0)])
+def test_an_impossible_sentence_adds_no_counts(kernel, N, P):
     rng = np.random.default_rng(0)
-    A, B = random_grammar(rng, 3, P)
+    A, B = random_grammar(rng, N, P)
     B[:, 3] = 0
     possible = list(rng.integers(3, size=(7, 5)))
     found, *counts = e_step(kernel, A, B, batch_of([np.array([0, 1, 3, 2, 0]), *possible]))
