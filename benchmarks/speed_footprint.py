@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from measure import BIN, ROOT, Row, fastest, print_rows, timed
+from measure import BIN, ROOT, Row, fastest, print_rows, watched
 
 TOKENS = 20_000_000
-# Runs its arguments, with the launcher's descriptors left open, and prints its rank and their peak memory.
-PEAK = """
-import os, resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, close_fds=False, stdout=subprocess.DEVNULL)
-os.write(1, b"%s %d\\n" % (os.environb.get(b"PMI_RANK", b"0"), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))
-"""
 
 
 def generate(path: Path, tokens: int, shortest: int = 5, longest: int = 25) -> Path:
@@ -34,10 +27,8 @@ def generate(path: Path, tokens: int, shortest: int = 5, longest: int = 25) -> P
 def run(corpus: Path, ranks: int, nonterminals: int) -> np.ndarray:
     """The seconds of a one-iteration run, and then each rank's peak bytes."""
     options = [f"--nonterminals={nonterminals}", "--iterations=1", "--threads=1", "--overwrite", "-o", f"{corpus}.h5"]
-    command = [BIN / "mpiexec", "-n", str(ranks), sys.executable, "-c", PEAK, BIN / "scfg", "train", corpus, *options]
-    printed: list[bytes] = []
-    seconds = timed(lambda: printed.append(subprocess.run(command, check=True, capture_output=True).stdout))
-    return np.array([seconds, *(1024 * int(line.split()[1]) for line in sorted(printed[0].splitlines()))])
+    done = watched(BIN / "scfg", "train", corpus, *options, ranks=ranks)
+    return np.array([done.seconds, *done.peaks])
 
 
 def rows() -> Iterator[Row]:

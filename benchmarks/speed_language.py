@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
 import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import BIN, DATA, Row, fastest, print_rows, timed
+from measure import BIN, DATA, Row, fastest, print_rows, watched
 
 import scfg_mpi
 from scfg_mpi import Corpus, Model
-
-# Linux counts a child's peak memory from its parent's, so a small process starts the one that is measured.
-PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-"""
 
 
 def word_bigrams(grammar: Model) -> Row:
@@ -28,9 +19,8 @@ def word_bigrams(grammar: Model) -> Row:
     with TemporaryDirectory() as scratch:
         scfg_mpi.save(grammar, model := Path(scratch, "wsj.h5"))
         command = [BIN / "scfg", "ngrams", model, "--max-entries", "1000000", "-o", Path(scratch, "wsj.arpa")]
-        peaks: list[bytes] = []
-        seconds = timed(lambda: peaks.append(subprocess.check_output([sys.executable, "-c", PEAK, *command])))
-    gigabytes = int(peaks[0]) / 1e9
+        seconds, (peak,), _ = watched(*command)
+    gigabytes = peak / 1e9
     what = f"A million bigrams of the WSJ treebank grammar's {len(grammar.terminals):,} words, written as ARPA"
     return Row(what, "60 s, 4 GB", f"{seconds:.1f} s, {gigabytes:.2f} GB", seconds < 60 and gigabytes < 4)
 

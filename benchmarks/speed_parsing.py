@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import random
-import subprocess
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,17 +10,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import nltk
-from measure import DATA, Row, fastest, print_rows, timed
+from measure import DATA, Row, fastest, print_rows, timed, watched
 
 import scfg_mpi
 from scfg_mpi import Corpus, Model
 
 SHORT = 12  # tokens
 LOAD = """
-import re, sys, warnings, scfg_mpi
+import sys, warnings, scfg_mpi
 warnings.simplefilter("ignore", scfg_mpi.InputWarning)
 scfg_mpi.score(scfg_mpi.load(sys.argv[1]), scfg_mpi.Corpus.from_sentences(["w0"]), threads=1)
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
@@ -80,9 +78,8 @@ def rows() -> Iterator[Row]:
 
     with TemporaryDirectory() as scratch:
         (path := Path(scratch, "large.pcfg")).write_text(large_grammar())
-        kilobytes: list[bytes] = []
-        (seconds,) = fastest(lambda: kilobytes.append(subprocess.check_output([sys.executable, "-c", LOAD, path])))
-    megabytes = int(kilobytes[0]) / 1024
+        seconds, (peak,), _ = min(watched(sys.executable, "-c", LOAD, path) for _ in range(3))
+    megabytes = peak / 1e6
     what = "A new process loads 30,000 rules over 5,000 symbols, and scores a word"
     yield Row(what, "3 s, 500 MB", f"{seconds:.2f} s, {megabytes:.0f} MB", seconds < 3 and megabytes < 500)
 

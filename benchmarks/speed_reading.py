@@ -11,25 +11,24 @@ from itertools import repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import BIN, DATA, ROOT, Row, print_rows, timed
+from measure import BIN, DATA, ROOT, Row, print_rows, timed, watched
 from speed_footprint import generate
 
 TOKENS, CAP = 20_000_000, 2 << 30
-# A new process, so that nothing is cached. Its peak is VmHWM, which unlike ru_maxrss is not inherited.
-READ = """
-import re, sys, time
-from scfg_mpi import read_corpus
-peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-idle, began = peak(), time.process_time()
-tokens = len(read_corpus(sys.argv[1]).batch.tokens)
-print(tokens / (time.process_time() - began), (peak() - idle) / tokens)
+# In a new process, so that nothing is cached.
+IDLE = "from scfg_mpi import read_corpus"
+READ = f"""{IDLE}
+import sys, time
+began = time.process_time()
+print(len(read_corpus(sys.argv[1]).batch.tokens), time.process_time() - began)
 """
 
 
 def reading(path: Path, rounds: int = 3) -> tuple[float, float]:
     """Tokens a second of processor time, and peak bytes a token above the idle process."""
-    runs = (subprocess.check_output([sys.executable, "-c", READ, path]).split() for _ in range(rounds))
-    return max((float(rate), float(size)) for rate, size in runs)
+    runs = [watched(sys.executable, "-c", READ, path) for _ in range(rounds)]
+    tokens, seconds = min(tuple(map(float, run.printed[0].split())) for run in runs)
+    return tokens / seconds, (runs[0].peaks[0] - watched(sys.executable, "-c", IDLE).peaks[0]) / tokens
 
 
 def oversized() -> Iterator[tuple[str, Iterator[bytes], str]]:
