@@ -21,7 +21,7 @@ from scfg_mpi.parsing.decoder import DECODERS, Steps
 from scfg_mpi.parsing.evaluation import Evaluation, Placed, evaluate_trees
 from scfg_mpi.parsing.leaves import NO_PARSE, flat_tree, likeliest_tags, tree_of
 from scfg_mpi.training.team import Team, on_ranks
-from scfg_mpi.training.workload import check_charts, is_known
+from scfg_mpi.training.workload import check_charts
 
 BLOCK = 64  # sentences for each thread, between two bursts of output
 
@@ -88,7 +88,7 @@ def _placed(trees: PathLike | Iterable[Tree], name: str, encoding: str | None) -
 
 def _trees(team: Team, model: Model, corpus: Corpus, brackets: bool) -> Iterator[Tree]:
     batch, lacking = corpus.encoded(model.terminals)
-    batch, known, tagged = batch if brackets else batch.without_brackets(), is_known(batch), corpus.kind == "tags"
+    batch, known, tagged = batch if brackets else batch.without_brackets(), batch.known, corpus.kind == "tags"
     guesses = cache(lambda: likeliest_tags(model))
 
     def decoded() -> Iterator[Steps | None]:

@@ -12,12 +12,13 @@ import numpy as np
 from scfg_mpi import limits
 from scfg_mpi.arrays import Floats, offsets_of
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.errors import InputError, counted, quote, require_at_least, some, warn
+from scfg_mpi.errors import require_at_least
 from scfg_mpi.grammar.dense import DenseGrammar
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.fit import bits_per_token
 from scfg_mpi.training.team import Team, on_ranks
+from scfg_mpi.training.unparsed import report_unparsed
 from scfg_mpi.training.workload import Workload, check_charts
 
 
@@ -121,25 +122,6 @@ def surprisals(model: Model, corpus: Corpus, *, threads: int | None = None) -> I
     report_unparsed(text, np.add.reduceat(found, offsets[:-1]), lacking)
     bits = -found / math.log(2) + 0.0
     return (bits[start:end] for start, end in zip(offsets[:-1].tolist(), offsets[1:].tolist(), strict=True))
-
-
-def report_unparsed(corpus: Corpus, log_probabilities: Floats, lacking: list[str], fatal: bool = False) -> None:
-    """Name the first sentences with no probability, and the words that the model lacks."""
-    if not len(rows := np.flatnonzero(~np.isfinite(log_probabilities))):
-        return
-    words = f"the model lacks {counted(len(lacking), 'token')}: {some(map(quote, lacking), len(lacking), 12)}"
-    if fatal:
-        cause = f"the grammar can parse no sentence of the corpus, such as {spelt(corpus, rows[0])}"
-        remedy = "check --tokens, --start and the brackets, or let in new rules with --floor"
-        raise InputError(f"{cause} ({words})" if lacking else cause, remedy, corpus.place(rows[0]))
-    lines = [f"{counted(len(rows), 'unparsed sentence')} of {len(corpus):,}, left out of the totals:"]
-    lines += [f"{corpus.place(row)}: {spelt(corpus, row)}" for row in rows[:5]]
-    lines += [f"and {len(rows) - 5:,} more"] * (len(rows) > 5) + [words] * bool(lacking)
-    warn("\n  ".join(lines))
-
-
-def spelt(corpus: Corpus, sentence: int) -> str:
-    return quote(" ".join(corpus.vocabulary[token] for token in corpus.batch.sentence(sentence)[0][:60]))
 
 
 def whole(number: float) -> float:

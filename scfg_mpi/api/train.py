@@ -11,14 +11,12 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from scfg_mpi.api.score import report_unparsed, spelt, whole
-from scfg_mpi.arrays import Floats
+from scfg_mpi.api.score import whole
 from scfg_mpi.chart import native
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.errors import InputError, counted, require_at_least, require_choice, warn
+from scfg_mpi.errors import InputError, require_at_least, require_choice
 from scfg_mpi.formats.constraints import read_constraints
 from scfg_mpi.formats.grammars.reading import EXTENSIONS
 from scfg_mpi.formats.output import check_writable, sole_writer
@@ -26,15 +24,14 @@ from scfg_mpi.formats.source import PathLike, extension
 from scfg_mpi.grammar.families import pack
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.constraints import Constraints
+from scfg_mpi.training.dealing import deal_corpora
 from scfg_mpi.training.fit import bits_per_token
-from scfg_mpi.training.job import QUICK, SHORT, TRAIN, VALIDATION, Job, Progress
+from scfg_mpi.training.job import QUICK, TRAIN, Job, Progress
 from scfg_mpi.training.journal import Journal
-from scfg_mpi.training.minimize import SHORT_LEAST, SHORT_SHARE
 from scfg_mpi.training.options import Options
 from scfg_mpi.training.resuming import describe_corpus, resumed
 from scfg_mpi.training.search import search, template
 from scfg_mpi.training.team import StoppedError, Team, on_ranks
-from scfg_mpi.training.workload import Workload
 
 
 @dataclass(frozen=True)
@@ -138,7 +135,7 @@ def train(
                 deadline,
                 progress or _silence,
             )
-            _deal(job, first, text, validation)
+            deal_corpora(job, first, text, validation)
             return _run(job, first, text, began)
 
     return on_ranks(comm, on_root)
@@ -182,42 +179,6 @@ def _with_sizes(options: Options) -> Options:
         return replace(options, states=options.states or 15)
     fitting = options.states and options.states + 1 + (0 if options.preterminals else options.states)
     return replace(options, nonterminals=options.nonterminals or fitting or 15, preterminals=options.preterminals or 0)
-
-
-def _deal(job: Job, free: Model, corpus: Corpus, validation: Corpus | None) -> None:
-    """Give out the shards, and refuse what could only fail later."""
-    first = job.constrained(free) if job.constraints else free
-    first._kernel()
-    if first.family == "hmm" and len(corpus.batch.brackets):
-        warn("an HMM has no phrases, so the corpus's brackets are not used")
-    if corpus.kind == "words" and len(corpus.batch.tokens) == len(corpus) and max(map(len, corpus.vocabulary)) > 1:
-        warn("every sentence is one token; for a word list or unspaced text, use --tokens chars")
-
-    def scored(name: str, model: Model) -> tuple[float, Floats]:
-        return job.team.expect(name, model, counting=False).unparsed, job.team.log_probabilities(name)
-
-    job.team.deal(TRAIN, workload := Workload(corpus, first, brackets=True))
-    if job.options.minimize:
-        job.team.deal(SHORT, workload.cheapest(SHORT_SHARE, SHORT_LEAST))
-    if job.options.grammar or job.constraints:
-        unparsed, found = scored(TRAIN, first)
-        possible = scored(TRAIN, free)[1] if job.constraints and unparsed else found
-        if len(lost := np.flatnonzero(np.isfinite(possible) & ~np.isfinite(found))):
-            cause = (
-                f"the constraints leave {counted(len(lost), 'sentence')} impossible, such as {spelt(corpus, lost[0])}"
-            )
-            raise InputError(cause, "loosen --constraints, or add symbols", corpus.place(lost[0]))
-        report_unparsed(corpus, found, workload.lacking, fatal=not np.isfinite(found).any())
-    if validation:
-        validation = validation.under(first.tokenization)
-        job.team.deal(VALIDATION, workload := Workload(validation, first, brackets=True))
-        job.held_out_unparsed, found = scored(VALIDATION, first)
-        if not np.isfinite(found).any():
-            cause = f"no sentence of --validation has a probability, such as {spelt(validation, 0)}"
-            raise InputError(
-                cause, "give text like the corpus's, or use --min-count for new words", validation.place(0)
-            )
-        report_unparsed(validation, found, workload.lacking)
 
 
 def _run(job: Job, first: Model, corpus: Corpus, began: float) -> TrainResult:

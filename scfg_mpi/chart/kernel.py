@@ -22,8 +22,13 @@ class Piece:
 
     @classmethod
     def of(cls, batch: Batch) -> Piece:
-        types, tokens = np.unique(batch.tokens, return_inverse=True)
-        return cls(replace(batch, tokens=tokens.astype(np.int32)), types)
+        return cls.in_place(replace(batch, tokens=batch.tokens.astype(np.int32)))
+
+    @classmethod
+    def in_place(cls, batch: Batch) -> Piece:
+        """Renumbers the batch's own tokens."""
+        types, batch.tokens[:] = np.unique(batch.tokens, return_inverse=True)
+        return cls(batch, types)
 
     def take(self, rows: Ints) -> Piece:
         return Piece(self.batch.take(rows), self.types)

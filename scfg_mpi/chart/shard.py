@@ -28,11 +28,8 @@ class Shard:
         self.weights, self.lengths = batch.weights, batch.lengths.astype(np.int32)
         cuts = np.flatnonzero(np.diff((np.cumsum(costs) - costs) // PIECE_COST)) + 1
         cuts = np.where(costs[cuts] < 4 * PIECE_COST, cuts // LANES * LANES, cuts)
-        self.pieces = []
-        for start, end in pairwise(np.unique([0, *cuts, len(batch)]).tolist()):
-            part = batch.view(start, end)
-            types, part.tokens[:] = np.unique(part.tokens, return_inverse=True)
-            self.pieces.append(Piece(part, types))
+        bounds = pairwise(np.unique([0, *cuts, len(batch)]).tolist())
+        self.pieces = [Piece.in_place(batch.view(start, end)) for start, end in bounds]
 
     def run(
         self, kernel: Kernel, counting: bool, threads: int, interrupted: Callable[[], bool] = bool

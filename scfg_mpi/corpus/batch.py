@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from scfg_mpi.arrays import BLOCK, Arrays, Floats, Ints, offsets_of, rows_of, sum_by, take_rows
+from scfg_mpi.arrays import BLOCK, Arrays, Bools, Floats, Ints, offsets_of, rows_of, sum_by, take_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,11 @@ class Batch:
     @property
     def lengths(self) -> Ints:
         return np.diff(self.offsets)
+
+    @property
+    def known(self) -> Bools:
+        """Whether each sentence is free of -1, which stands for a token that a model lacks."""
+        return np.minimum.reduceat(self.tokens, self.offsets[:-1]) >= 0
 
     def arrays(self) -> Arrays:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -26,7 +26,7 @@ def token_log_probabilities(model: Model, batch: Batch, threads: int) -> Floats:
     offsets = offsets_of(batch.lengths + 1)
     found = np.full(offsets[-1], np.nan)
     if quick := _quick_way(model):
-        known = np.flatnonzero(np.minimum.reduceat(batch.tokens, batch.offsets[:-1]) >= 0)
+        known = np.flatnonzero(batch.known)
         order = known[np.argsort(-batch.lengths[known], kind="stable")]
         parts = [order[at : at + PART] for at in range(0, len(order), PART)]
         for rows, values in zip(parts, in_order(lambda rows: quick(batch.take(rows)), parts, threads), strict=True):

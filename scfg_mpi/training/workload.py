@@ -26,11 +26,10 @@ class Workload:
         batch, self.lacking = corpus.encoded(model.terminals)
         split_cost = model._split_cost()
         self.batch = batch if brackets and split_cost is not None else batch.without_brackets()
-        rows, places = self.batch.distinct()
-        weights, known = sum_by(places, batch.weights, len(rows)), is_known(batch)[rows]
-        self.unknown = float(weights[~known].sum())
-        self.rows, self.weights = rows[known], weights[known]
-        self.places = np.where(known, np.cumsum(known) - 1, -1).astype(np.int32)[places]
+        self.rows, self.places = self.batch.distinct()
+        self.weights, known = sum_by(self.places, batch.weights, len(self.rows)), batch.known[self.rows]
+        self.unknown = float(self.weights[~known].sum())
+        self._keep(known)
         spans, splits = self.batch.chart_sizes()
         if split_cost is not None:
             check_charts(corpus, model, spans, splits)
@@ -41,21 +40,21 @@ class Workload:
         return replace(self.batch.take(self.rows[hand]), weights=self.weights[hand])
 
     def cheapest(self, share: float, least: int) -> Workload:
-        """The cheapest sentences that make up this share of the cost, or `least` of them. It has no `spread`."""
+        """The cheapest sentences that make up this share of the cost, or `least` of them."""
         costs, part = np.sort(self.costs), copy(self)
         last = max(int(np.searchsorted(np.cumsum(costs), share * costs.sum())), min(least, len(costs)) - 1)
-        for name in ("rows", "weights", "costs"):
-            setattr(part, name, getattr(self, name)[self.costs <= costs[last]])
-        del part.places
+        part._keep(kept := self.costs <= costs[last])
+        part.costs = self.costs[kept]
         return part
 
     def spread(self, log_probabilities: Floats) -> Floats:
         """From the distinct sentences to all of the corpus."""
         return np.append(log_probabilities, -np.inf)[self.places]
 
-
-def is_known(batch: Batch) -> Bools:
-    return np.minimum.reduceat(batch.tokens, batch.offsets[:-1]) >= 0
+    def _keep(self, kept: Bools) -> None:
+        """The sentences of the corpus that are left out get the place -1."""
+        self.rows, self.weights = self.rows[kept], self.weights[kept]
+        self.places = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1).astype(np.int32)[self.places]
 
 
 def shard_of(batch: Batch) -> Shard:
