@@ -71,9 +71,8 @@ class Dense {
 
  private:
   static constexpr size_t kMostInLanes = sizeof(Real) == 8 ? 56 : 16;  // symbols; lanes are always of doubles
-
-  static constexpr size_t kFewestShared = 12,
-                          kMostShared = 160;  // below, it saves nothing; above, A's copies are large
+  // With fewer symbols, sharing the work beside a word saves nothing; with more, its copies of A are large.
+  static constexpr size_t kFewestShared = 12, kMostShared = 160;
 
   struct Charts {
     bool sharing = false;
