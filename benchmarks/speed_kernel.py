@@ -37,13 +37,15 @@ def rows() -> Iterator[Row]:
     pairs = [(share(N), share(N + 1)) for N in (16, 32, 64)]
     measured = "; ".join(f"{before:.0f}%, {after:.0f}%" for before, after in pairs)
     yield Row("At N=16, 17; 32, 33; 64, 65", "no cliff", measured, all(b > 0.85 * a for a, b in pairs))
-    if "avx2" in native.available()[1:]:
+    if "avx2" in native.available():
         forced = os.environ | {"SCFG_KERNEL": "avx2", "OPENBLAS_CORETYPE": "Haswell"}
         shares = subprocess.check_output([sys.executable, __file__, "5", "15", "32", "64"], env=forced, text=True)
         yield Row("AVX2 forced on both sides, N=5, 15, 32, 64", "", shares.strip())
 
     words = Corpus.from_sentences(wsj_strings("words"))
-    ratio = iterations(words, nonterminals=30, preterminals=60).cost / iterations(words, nonterminals=30).cost
+    cost = iterations(words, nonterminals=30).cost
+    yield Row("Share of DGEMM on words, N=30", "", f"{100 * flops(wsj_strings('words'), 30) / cost:.0f}%")
+    ratio = iterations(words, nonterminals=30, preterminals=60).cost / cost
     yield Row("30 nonterminals + 60 preterminals over plain N=30, on words", "at most 2×", f"{ratio:.2f}×", ratio <= 2)
 
     single, double = plain(32, "single"), plain(32)
