@@ -21,7 +21,7 @@ from scfg_mpi.chart.shard import deal
 from scfg_mpi.training.workload import Workload, shard_of
 
 CRAFT, PART = DATA / "craft/train", DATA / "craft/dev"
-ROUNDS = 3
+ROUNDS = 9
 NETWORKS = {"10 Gb/s, 30 µs (assumed)": (30e-6, 1.25e9)}
 
 

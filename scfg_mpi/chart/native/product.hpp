@@ -45,7 +45,7 @@ struct Simd {
     ptrdiff_t stride = 0;
     Matrix() = default;
     Matrix(size_t rows, int columns) : stride(padded(columns)) {
-      if (stride * sizeof(Real) % 1024 == 0) stride += 64 / sizeof(Real);  // or all rows share their cache sets
+      if (stride * sizeof(Real) % 512 == 0) stride += 64 / sizeof(Real);  // or the rows share a few cache sets
       const size_t bytes = (rows + 1) * stride * sizeof(Real) + 64, boundary = bytes > kHugePage ? kHugePage : 64;
       memory_.reset(std::calloc(bytes + 2 * boundary, 1));
       if (!memory_) throw std::bad_alloc();
