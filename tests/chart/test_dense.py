@@ -135,6 +135,7 @@ def test_native_kernels_agree_with_the_reference(name, precision, seed, N, P, le
         (3, 2, [80], [0.02]),
         (12, 0, [90, 5], [0.01]),  # such a table around brackets
         (13, 0, [5] * 7, [0]),  # a lane left empty
+        (16, 0, [21] * 7 + [20], [0]),  # more pairs than the lanes keep
     ],
 )
 def test_every_blocking_agrees_with_the_reference(name, precision, N, P, lengths, shares):

@@ -32,7 +32,7 @@ class Dense {
   }
 
   void score(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities) {
-    run(batch, lexicon, log_probabilities, [](auto&&...) {}, [](auto&&...) {}, [](auto&&...) {});
+    run(false, batch, lexicon, log_probabilities, [](auto&&...) {}, [](auto&&...) {}, [](auto&&...) {});
   }
 
   void count(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities,
@@ -43,7 +43,7 @@ class Dense {
     for (size_t b = 0; b < gradients.size(); ++b)
       require(gradients[b].size() == sizes_[b], "a gradient is not like its block");
     run(
-        batch, lexicon, log_probabilities, [&](LaneChart& lanes) { lanes.outside(emitted.data()); },
+        true, batch, lexicon, log_probabilities, [&](LaneChart& lanes) { lanes.outside(emitted.data()); },
         [&](DenseChart<Real>& chart, const Sentence*, size_t) {
           chart.outside(emitted.data(), log_probabilities.data());
           if (sizeof(Real) < sizeof(double)) chart.flush(gradients);
@@ -62,7 +62,7 @@ class Dense {
             "expected raw sentences, and a place for each token");
     const int32_t* tokens = std::get<0>(batch).data();
     run(
-        batch, lexicon, log_probabilities, [&](LaneChart& lanes) { steps.run(lanes, tokens, out.data()); },
+        false, batch, lexicon, log_probabilities, [&](LaneChart& lanes) { steps.run(lanes, tokens, out.data()); },
         [&](DenseChart<Real>& chart, const Sentence* first, size_t count) {
           steps.run(chart, first, count, tokens, out.data());
         },
@@ -83,8 +83,8 @@ class Dense {
 
   // Computes every sentence's inside probabilities, in lanes where that pays, and after each chart calls its `then`.
   template <class ThenLanes, class ThenSpans, class Finally>
-  void run(const Batch& batch, const Array<const double, 2>& lexicon, const Array<double>& log_probabilities,
-           ThenLanes then_lanes, ThenSpans then_spans, Finally finally) {
+  void run(bool counting, const Batch& batch, const Array<const double, 2>& lexicon,
+           const Array<double>& log_probabilities, ThenLanes then_lanes, ThenSpans then_spans, Finally finally) {
     const std::vector<Sentence> sentences = sentences_of(batch, lexicon.shape(0));
     require(lexicon.shape(1) == size_t(grammar_.emitters()), "the lexicon has the wrong shape");
     require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
@@ -103,7 +103,7 @@ class Dense {
     for (size_t at = 0; at < laned.size(); at += LaneChart::kLanes) {
       if (!charts->lanes) charts->lanes.emplace(lane_grammar_);
       charts->lanes->inside(&laned[at], std::min<size_t>(LaneChart::kLanes, laned.size() - at), lexicon.data(),
-                            charts->sharing ? &*charts->shared : nullptr, log_probabilities.data());
+                            charts->sharing ? &*charts->shared : nullptr, counting, log_probabilities.data());
       then_lanes(*charts->lanes);
     }
     std::copy_if(laned.begin(), laned.end(), std::back_inserter(rest),

@@ -31,6 +31,7 @@ class LaneChart : Simd<double> {
         n_(grammar.n),
         together_(std::clamp(kNearBytes / (n_ * n_ * kVectorBytes), 1, 24)),
         spans_((together_ + 2) / 3 * 3),
+        most_kept_(kKeptBytes / (n_ * n_ * kVectorBytes)),
         pairs_(n_ * n_, spans_ * kLanes),
         rows_(padded(n_), spans_ * kLanes),
         flipped_(spans_ * kLanes, n_),
@@ -38,13 +39,14 @@ class LaneChart : Simd<double> {
 
   // Takes up to kLanes sentences, the longest first. A sentence to be handed back gets kLost.
   // The narrowest spans are left to `shared`, if there is one.
-  void inside(const Sentence* sentences, int count, const double* lexicon, const ShortSpans* shared,
+  void inside(const Sentence* sentences, int count, const double* lexicon, const ShortSpans* shared, bool counting,
               double* log_probabilities) {
+    if ((counting_ = counting) && !kept_.stride) kept_ = Matrix(most_kept_, n_ * n_ * kLanes);
     shared_ = shared, narrowest_ = shared ? ShortSpans::kWidest + 1 : 2;
     sentences_ = sentences, count_ = count, length_ = sentences[0].length, row_ = (length_ | 1) * n_ * kLanes;
     if (length_ > room_) {
       room_ = length_ | 1;
-      for (Matrix* chart : {&inside_, &outside_}) *chart = Matrix(1, room_ * room_ * n_ * kLanes);
+      for (Matrix* chart : {&inside_, &outside_}) *chart = Matrix(room_, room_ * n_ * kLanes);
     }
     exponents_.assign(length_ * kLanes, 0);
     for (int t = 0; t < length_; ++t) {
@@ -65,8 +67,9 @@ class LaneChart : Simd<double> {
     });
     for (int width = narrowest_; width <= length_; ++width)
       batches(width, [&](int first, int spans) {
-        runs(spans, [&](int m, int count) { pair(first + m, width, m, count); });
-        product<kSet>(n_, spans * kLanes, n_ * n_, g_.by_parent[0], g_.by_parent.stride, pairs_[0], pairs_.stride,
+        const Pairs pairs = pairs_of(width, first, spans);
+        runs(spans, [&](int m, int count) { pair(first + m, width, m, count, pairs); });
+        product<kSet>(n_, spans * kLanes, n_ * n_, g_.by_parent[0], g_.by_parent.stride, pairs.data, pairs.stride,
                       rows_[0], rows_.stride);
         for (int m = 0; m < spans; ++m)
           copy(at(inside_, first + m, first + m + width), kLanes, rows_[0] + m * kLanes, rows_.stride);
@@ -87,8 +90,9 @@ class LaneChart : Simd<double> {
           copy(rows_[0] + m * kLanes, rows_.stride, at(outside_, first + m, first + m + width), kLanes);
         product<kSet>(n_ * n_, spans * kLanes, n_, g_.by_pair[0], g_.by_pair.stride, rows_[0], rows_.stride, pairs_[0],
                       step);
+        const Pairs pairs = pairs_of(width, first, spans);
         runs(spans, [&](int m, int count) {
-          double* g = pairs_[0] + m * kLanes;  // and then, in the same place, the spans' pairs again
+          double* g = pairs_[0] + m * kLanes;  // and then, in the same place, any pairs that were not kept
           const int start = first + m;
           Lanewise::product<true>(
               width - 1, n_,
@@ -96,10 +100,10 @@ class LaneChart : Simd<double> {
           Lanewise::product<true>(
               width - 1, n_,
               {n_, count, rights(inside_, start, width), {g, n_ * step, step, kLanes}, lefts(outside_, start)});
-          pair(start, width, m, count);
+          if (pairs.data == pairs_[0]) pair(start, width, m, count, pairs);
         });
         transpose(rows_[0], rows_.stride, flipped_[0], flipped_.stride, n_, spans * kLanes);
-        product<kAdd>(n_ * n_, n_, spans * kLanes, pairs_[0], step, flipped_[0], flipped_.stride, gradient_[0],
+        product<kAdd>(n_ * n_, n_, spans * kLanes, pairs.data, pairs.stride, flipped_[0], flipped_.stride, gradient_[0],
                       gradient_.stride);
       });
     shared_cells([&](int start, int end, auto cell_of) {
@@ -146,7 +150,8 @@ class LaneChart : Simd<double> {
   }
 
  private:
-  static constexpr int kNearBytes = 30000;  // of pairs, which then stay in the nearest cache
+  static constexpr int kNearBytes = 30000;    // of pairs, which then stay in the nearest cache
+  static constexpr int kKeptBytes = 1 << 20;  // of pairs; more are no quicker to fetch than to compute again
 
   // The children of a run of spans, as matrices of [split x symbol].
   Lanewise::Operand lefts(const Matrix& chart, int start) const {
@@ -156,13 +161,25 @@ class LaneChart : Simd<double> {
     return {at(chart, start + 1, start + width), row_, kLanes, row_ + n_ * kLanes};
   }
 
-  void pair(int start, int width, int m, int count) {
+  struct Pairs {
+    double* data;
+    ptrdiff_t stride;
+  };
+
+  // The place for a batch's pairs. Those of the widest spans, which are the dearest, are kept for the outside pass.
+  Pairs pairs_of(int width, int first, int spans) const {
+    const int before = (length_ - width) * (length_ - width + 1) / 2 + first;
+    if (!counting_ || before + spans > most_kept_) return {pairs_[0], pairs_.stride};
+    return {kept_[before], spans * kLanes};
+  }
+
+  void pair(int start, int width, int m, int count, Pairs to) {
     Lanewise::product<false>(n_, n_,
                              {width - 1,
                               count,
                               lefts(inside_, start).flipped(),
                               rights(inside_, start, width).flipped(),
-                              {pairs_[0] + m * kLanes, n_ * pairs_.stride, pairs_.stride, kLanes}});
+                              {to.data + m * kLanes, n_ * to.stride, to.stride, kLanes}});
   }
 
   // Calls work(start, end, cell_of) for each span that is left to shared_, where cell_of(lane) may be nulls.
@@ -203,10 +220,12 @@ class LaneChart : Simd<double> {
   const Grammar& g_;
   const int n_;
   const int together_, spans_;  // in one call of a lanewise tile; in one product with A
+  const int most_kept_;         // spans
   const ShortSpans* shared_ = nullptr;
   const Sentence* sentences_ = nullptr;
+  bool counting_ = false;
   int count_ = 0, length_ = 0, narrowest_ = 2, room_ = 0;
   ptrdiff_t row_ = 0;
   std::vector<int> exponents_;  // for each token and lane, the sum of the words' exponents up to there
-  Matrix inside_, outside_, pairs_, rows_, flipped_, gradient_;
+  Matrix inside_, outside_, pairs_, kept_, rows_, flipped_, gradient_;
 };
