@@ -46,7 +46,7 @@ def workload() -> Workload:
 @cache
 def shard_seconds(ranks: int) -> list[float]:
     """The E-steps of the first 64 shards, which hold the longest sentences, one after another."""
-    kernel, shards = trained()._kernel(), [shard_of(workload().take(hand)) for hand in hands(ranks)[:64]]
+    kernel, shards = trained().kernel(), [shard_of(workload().take(hand)) for hand in hands(ranks)[:64]]
     return fastest(*(lambda shard=shard: shard.run(kernel, True, 1) for shard in shards))
 
 

@@ -121,7 +121,10 @@ def _in_terms_of(model: Model | None, corpus: Corpus) -> tuple[Batch, Sequence[s
     """The sentences and their vocabulary, where unknown words become the model's classes if it has any."""
     if model is None:
         return corpus.batch, corpus.vocabulary
-    text, index = corpus.under(model.tokenization), {word: number for number, word in enumerate(model.terminals)}
+    text, index = (
+        corpus.with_tokenization(model.tokenization),
+        {word: number for number, word in enumerate(model.terminals)},
+    )
     names = [model.terminals[m] if (m := text.settings.lookup(word, index)) >= 0 else word for word in text.vocabulary]
     words, numbers = np.unique(np.array(names, object), return_inverse=True)
     return replace(text.batch, tokens=numbers.astype(np.int32)[text.batch.tokens]), words.tolist()

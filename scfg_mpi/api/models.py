@@ -40,7 +40,7 @@ def show(model: Model) -> Summary:
     known = () if history is None else (*history.log_likelihood, history.final_log_likelihood)
     parameters = int((model.parameters > 0).sum())
     if isinstance(model, IdlpGrammar):
-        lexical = int((model._binary().is_lexical[: len(model.parameters)] & (model.parameters > 0)).sum())
+        lexical = int((model.binary_rules().is_lexical[: len(model.parameters)] & (model.parameters > 0)).sum())
         parameters = lexical + len(model._dominance()[0]) + len(model._precedence()[0]) // 2
     return Summary(
         family=model.family,
@@ -65,7 +65,7 @@ def convert(model: Model, *, cnf: bool = False, cutoff: float = 0) -> Model:
         kept = grammar.probabilities > cutoff
         if cut := int((~kept & (grammar.probabilities > 0)).sum()):
             warn(f"left out {counted(cut, 'rule')} at or below the cutoff, and normalised the rest")
-        model = replace(grammar._only(kept)._normalized(), history=None)
+        model = replace(grammar.with_only_rules(kept).normalized(), history=None)
         try:
             check_derives(model)
         except InputError as error:

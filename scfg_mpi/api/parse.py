@@ -45,7 +45,7 @@ def parse(
         require_choice("--decoder", decoder, DECODERS)
         if not 0 <= threshold < 1:
             raise InputError(f"--threshold cannot be {threshold}", "give a ratio below one, such as 1e-4")
-        text = corpus.under(model.tokenization)
+        text = corpus.with_tokenization(model.tokenization)
         check_charts(text, model.as_rules(), *text.batch.chart_sizes())
         team.configure(threads)
         team.prepare_decoder(model, decoder, threshold)

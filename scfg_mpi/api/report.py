@@ -62,7 +62,7 @@ def _samples(model: Model, summary: Summary) -> Examples:
 
 
 def _parses(model: Model, corpus: Corpus) -> Examples:
-    corpus = corpus.under(model.tokenization)
+    corpus = corpus.with_tokenization(model.tokenization)
     lengths, words = corpus.batch.lengths, corpus.text.words
     longest = int(np.clip(np.sort(lengths)[:PARSES][-1], SHORT, LONG))
     if not len(rows := corpus.rows[lengths <= longest][:PARSES]):

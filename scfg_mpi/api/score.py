@@ -113,7 +113,7 @@ def surprisals(model: Model, corpus: Corpus, *, threads: int | None = None) -> I
     from scfg_mpi.language.surprisal import token_log_probabilities
 
     require_at_least("--threads", threads, 1)
-    text = corpus.under(model.tokenization)
+    text = corpus.with_tokenization(model.tokenization)
     batch, lacking = text.encoded(model.terminals)
     batch = batch.without_brackets()
     if not isinstance(model, Hmm):
@@ -130,7 +130,7 @@ def whole(number: float) -> float:
 
 
 def _dealt(team: Team, model: Model, corpus: Corpus, brackets: bool, threads: int | None) -> tuple[Corpus, Workload]:
-    text = corpus.under(model.tokenization)
+    text = corpus.with_tokenization(model.tokenization)
     workload = Workload(text, model, brackets)
     team.configure(threads)
     team.deal("corpus", workload)

@@ -110,7 +110,7 @@ def train(
             raise InputError(
                 "the root needs a Corpus to train on", "make one with read_corpus or Corpus.from_sentences"
             )
-        text = replace(corpus, settings=corpus.settings.under(grammar.tokenization)) if grammar else corpus
+        text = replace(corpus, settings=corpus.settings.completed_by(grammar.tokenization)) if grammar else corpus
         rules = Constraints(read_constraints(constraints, encoding)) if constraints is not None else None
         given: dict[str, Any] = chosen | _digests(grammar, rules, validation)
         if grammar and grammar.family in ("hmm", "idlp") and not floor:

@@ -58,11 +58,13 @@ class DenseKernel(Kernel):
         corners = np.linalg.inv(np.eye(S) - np.pad(self.A.sum(axis=2), ((0, S - N), (0, 0)))).clip(0)
         columns = np.concatenate([columns, self.emitters]) if self.split else columns
         corners = corners[:, columns]
-        return native.module(self.name).Prefixes(corners[0].copy(), np.ascontiguousarray(self.A[:, columns] @ corners))
+        return native.vector_module("dense", self.name).Prefixes(
+            corners[0].copy(), np.ascontiguousarray(self.A[:, columns] @ corners)
+        )
 
     def _engine(self, kind: str) -> Any:
         if kind not in self._engines:
-            self._engines[kind] = getattr(native.module(self.name), kind)(self._as_blocks(self.weights))
+            self._engines[kind] = getattr(native.vector_module("dense", self.name), kind)(self._as_blocks(self.weights))
         return self._engines[kind]
 
     def _as_blocks(self, flat: Floats) -> list[Floats]:

@@ -136,9 +136,11 @@ class Corpus:
     def place(self, sentence: int) -> str:
         return self.text.place(int(self.rows[sentence]))
 
-    def under(self, model: Tokenization) -> Corpus:
+    def with_tokenization(self, model: Tokenization) -> Corpus:
         """The same text, made into tokens as a model's were."""
-        return replace(self, settings=self.settings.under(model), min_count=1)
+        return replace(self, settings=self.settings.completed_by(model), min_count=1)
+
+    under = with_tokenization  # Released programs may use this name.
 
     def encoded(self, terminals: Sequence[str]) -> tuple[Batch, list[str]]:
         """The sentences in a model's numbering, -1 for what it lacks; and the tokens that it lacks."""

@@ -31,7 +31,7 @@ class Tokenization:
         if self.tokens is not None:
             require_choice("--tokens", self.tokens, KINDS)
 
-    def under(self, model: Tokenization) -> Tokenization:
+    def completed_by(self, model: Tokenization) -> Tokenization:
         """These settings, with all that they leave open taken from a model's."""
         return Tokenization(
             self.tokens or model.tokens,

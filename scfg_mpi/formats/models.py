@@ -27,7 +27,7 @@ def load(path: PathLike, *, start: str | None = None, encoding: str | None = Non
     model, _ = read_model(b"".join([first, *blocks]), name)
     if start is None or start == model.as_rules().symbols[0]:
         return model
-    return model.as_rules()._started_at(start)
+    return model.as_rules().with_start(start)
 
 
 def save(model: Model, path: PathLike, *, format: str | None = None) -> None:

@@ -45,22 +45,22 @@ class DenseGrammar(Model):
 
     def as_rules(self) -> RuleGrammar:
         rules = BinaryRules.of_dense(self.A, self.B)
-        return RuleGrammar._of_binary(rules.take(rules.weight > 0), self.symbols, self)
+        return RuleGrammar.from_binary_rules(rules.take(rules.weight > 0), self.symbols, self)
 
-    def _totals(self, values: Floats) -> Floats:
+    def totals(self, values: Floats) -> Floats:
         A, B = self.unflatten(values)
         sums = B.sum(axis=1)
         sums[: len(A)] += A.sum(axis=(1, 2))
         return np.repeat(np.concatenate([sums[: len(A)], sums]), [A[0].size] * len(A) + [B.shape[1]] * len(B))
 
-    def _kernel(self, precision: str = "double") -> DenseKernel:
+    def kernel(self, precision: str = "double") -> DenseKernel:
         return DenseKernel(self.A, self.B, precision)
 
-    def _arrays(self) -> Arrays:
+    def arrays(self) -> Arrays:
         return {"A": self.A, "B": self.B}
 
     @classmethod
-    def _from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
+    def from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
         return cls(A=arrays["A"].astype(float), B=arrays["B"].astype(float), **names)
 
     def _split_cost(self) -> float:

@@ -68,7 +68,7 @@ def require_distribution(rules: BinaryRules, what: str, finite: bool = True) -> 
 
 
 def diagnose(grammar: RuleGrammar) -> Diagnostics:
-    rules, symbols = grammar._binary(), grammar.symbols
+    rules, symbols = grammar.binary_rules(), grammar.symbols
     mass = measure(rules)
     unreachable, unproductive = (
         tuple(symbols[i] for i in np.flatnonzero(~fine[: len(symbols)]))
@@ -80,7 +80,7 @@ def diagnose(grammar: RuleGrammar) -> Diagnostics:
 
 def check_derives(grammar: RuleGrammar) -> None:
     """Refuse a grammar with a cycle of unary rules that nothing leaves, or that derives nothing."""
-    rules = grammar._binary()
+    rules = grammar.binary_rules()
     trapped = rules.by_parent(rules.weight * rules.is_unary) > 1 - LEAK
     unary = rules.take(rules.is_unary & (rules.weight > 0))
     while trapped.any():  # peel away the symbols that lead out of a cycle, or only into one
@@ -103,7 +103,7 @@ def _suspects(grammar: RuleGrammar, unreachable: Names, unproductive: Names) -> 
     """Names that are close to a symbol's and look wrong: useless symbols, and rare terminals used like symbols."""
     if grammar.labels:  # a program named these symbols
         return ()
-    shapes, symbols = grammar._shapes, set(grammar.symbols)
+    shapes, symbols = grammar.shapes, set(grammar.symbols)
     lengths, is_word = np.repeat(np.diff(shapes.offsets), np.diff(shapes.offsets)), shapes.children < 0
     uses = np.bincount(-1 - shapes.children[is_word], minlength=len(grammar.terminals))
     beside_others = set((-1 - shapes.children[is_word & (lengths > 1)]).tolist())

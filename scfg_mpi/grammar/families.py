@@ -27,7 +27,7 @@ def pack(model: Model) -> tuple[dict[str, Any], Arrays]:
         for key in NAMES
         if getattr(model, key, None)
     }
-    return {"family": model.family, "tokenization": asdict(model.tokenization)}, {**model._arrays(), **names}
+    return {"family": model.family, "tokenization": asdict(model.tokenization)}, {**model.arrays(), **names}
 
 
 def unpack(description: dict[str, Any], arrays: Arrays) -> Model:
@@ -35,6 +35,6 @@ def unpack(description: dict[str, Any], arrays: Arrays) -> Model:
     if family not in FAMILIES:
         raise InputError(f"the model is of an unknown family, {family!r}", "upgrade scfg-mpi")
     names = {key: tuple(name.decode() for name in arrays[key].tolist()) for key in NAMES if key in arrays}
-    return FAMILIES[family]._from_arrays(
+    return FAMILIES[family].from_arrays(
         arrays, tokenization=Tokenization(**description.get("tokenization", {})), **names
     )

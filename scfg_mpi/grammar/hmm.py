@@ -27,12 +27,12 @@ class Hmm(Model):
 
     def __post_init__(self) -> None:
         K, V = len(self.symbols), len(self.terminals)
-        if [array.shape for array in self._arrays().values()] != [(K,), (K, K), (K,), (K, V)]:
+        if [array.shape for array in self.arrays().values()] != [(K,), (K, K), (K,), (K, V)]:
             raise InputError(f"the arrays of the HMM do not fit {K} states and {V} terminals")
 
     @property
     def parameters(self) -> Floats:
-        return np.concatenate([array.ravel() for array in self._arrays().values()])
+        return np.concatenate([array.ravel() for array in self.arrays().values()])
 
     def with_parameters(self, parameters: Floats) -> Self:
         start, transition, end, emission = self.unflatten(parameters)
@@ -55,7 +55,7 @@ class Hmm(Model):
             rules += [(x, (y, following), p) for following, p in zip(rest, moves, strict=True)]
             rules.append((x, (y,), end))
             rules += [(y, (Terminal(self.terminals[m]),), words[m]) for m in np.flatnonzero(words)]
-        grammar = RuleGrammar._of_named([rule for rule in rules if rule[2] > 0], root, self.terminals)
+        grammar = RuleGrammar.from_named_rules([rule for rule in rules if rule[2] > 0], root, self.terminals)
         return replace(grammar, tokenization=self.tokenization)
 
     def as_dense(self) -> DenseGrammar:
@@ -74,20 +74,20 @@ class Hmm(Model):
         symbols = ("S", *(f"X{i + 1}" for i in states), *(f"P{i + 1}" for i in states))
         return DenseGrammar(A=A, B=B, symbols=symbols, terminals=self.terminals, tokenization=self.tokenization)
 
-    def _totals(self, values: Floats) -> Floats:
+    def totals(self, values: Floats) -> Floats:
         start, transition, end, emission = self.unflatten(values)
         K, moves = len(start), transition.sum(axis=1) + end
         emitted = np.repeat(emission.sum(axis=1), emission.shape[1])
         return np.concatenate([np.full(K, start.sum()), np.repeat(moves, K), moves, emitted])
 
-    def _kernel(self, precision: str = "double") -> HmmKernel:
+    def kernel(self, precision: str = "double") -> HmmKernel:
         return HmmKernel(np.vstack([self.start, self.transition, self.end]), self.emission)
 
-    def _arrays(self) -> Arrays:
+    def arrays(self) -> Arrays:
         return {"start": self.start, "transition": self.transition, "end": self.end, "emission": self.emission}
 
     @classmethod
-    def _from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
+    def from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
         names |= {key: arrays[key].astype(float) for key in ("start", "transition", "end", "emission")}
         return cls(**names)
 

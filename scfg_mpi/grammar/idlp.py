@@ -27,9 +27,9 @@ class IdlpGrammar(RuleGrammar):
     def from_grammar(cls, model: Model) -> Self:
         """The ID/LP grammar that is counted from a grammar's own derivations, so a treebank's from its trees."""
         grammar = model.as_rules()
-        uses = expected_uses(grammar._binary())
+        uses = expected_uses(grammar.binary_rules())
         if uses is not None:
-            grammar = grammar.with_parameters(grammar.probabilities * uses.clip(1e-12)[grammar._shapes.parents])
+            grammar = grammar.with_parameters(grammar.probabilities * uses.clip(1e-12)[grammar.shapes.parents])
         labels = dict(zip(grammar.symbols, grammar.labels or grammar.symbols, strict=True))
         rules: list[tuple[str, tuple[str, ...], float]] = []
         chains: dict[tuple[str, ...], str] = {}
@@ -45,13 +45,13 @@ class IdlpGrammar(RuleGrammar):
                 parent, children = chains[key], children[1:]
             rules.append((parent, children, weight))
         rules += [(parent, children[::-1], 0.0) for parent, children, _ in rules if len(children) == 2]
-        counts = cls._of_named(rules, grammar.symbols[0], grammar.terminals)
+        counts = cls.from_named_rules(rules, grammar.symbols[0], grammar.terminals)
         counts = replace(counts, labels=tuple(labels[s] for s in counts.symbols), tokenization=model.tokenization)
         return counts.reestimated(counts.probabilities)
 
     def reestimated(self, counts: Floats) -> Self:
         """Dominance sums the counts of a rule's two orders, and precedence those of an order over all parents."""
-        counts = np.where(self._totals(counts) > 0, counts, self.probabilities * 1e-100)
+        counts = np.where(self.totals(counts) > 0, counts, self.probabilities * 1e-100)
         pairs, sets, orders, unordered = self._groups()
         shares = ratio(_shared(orders, counts[pairs]), _shared(unordered, counts[pairs]))
         counts[pairs] = _shared(sets, counts[pairs]) * shares
@@ -64,49 +64,50 @@ class IdlpGrammar(RuleGrammar):
     def dominance(self) -> list[Rule]:
         """P(children | parent) for each unordered set of symbols, by parent, the likeliest first."""
         indices, probabilities = self._dominance()
-        order = np.lexsort((-probabilities, self._shapes.parents[indices]))
+        order = np.lexsort((-probabilities, self.shapes.parents[indices]))
         return [self.rule(indices[i])._replace(probability=float(probabilities[i])) for i in order]
 
     def precedence(self) -> dict[tuple[str, str], float]:
         """P(B before C) for each two different children that some parent has together."""
-        (first, last), (indices, probabilities) = self._shapes.ends(), self._precedence()
+        (first, last), (indices, probabilities) = self.shapes.ends(), self._precedence()
         return {
-            (self._name(first[r]), self._name(last[r])): float(p) for r, p in zip(indices, probabilities, strict=True)
+            (self.child_name(first[r]), self.child_name(last[r])): float(p)
+            for r, p in zip(indices, probabilities, strict=True)
         }
 
     def _groups(self) -> tuple[Ints, Ints, Ints, Ints]:
         """The rules with two children; for each, the numbers of its dominance rule, ordered and unordered pair."""
-        pairs = np.flatnonzero(np.diff(self._shapes.offsets) == 2)
-        first, last = (side[pairs].astype(np.int64) + len(self.terminals) for side in self._shapes.ends())
+        pairs = np.flatnonzero(np.diff(self.shapes.offsets) == 2)
+        first, last = (side[pairs].astype(np.int64) + len(self.terminals) for side in self.shapes.ends())
         base = len(self.terminals) + len(self.symbols)
         unordered = _numbered(np.minimum(first, last) * base + np.maximum(first, last))
         return (
             pairs,
-            _numbered(unordered * base + self._shapes.parents[pairs]),
+            _numbered(unordered * base + self.shapes.parents[pairs]),
             _numbered(first * base + last),
             unordered,
         )
 
     def _dominance(self) -> tuple[Ints, Floats]:
         """One rule to stand for each dominance rule outside the lexicon, and its probability."""
-        (pairs, sets, _, _), lengths = self._groups(), np.diff(self._shapes.offsets)
-        single = np.flatnonzero((lengths == 0) | ((lengths == 1) & (self._shapes.ends()[0] >= 0)))
+        (pairs, sets, _, _), lengths = self._groups(), np.diff(self.shapes.offsets)
+        single = np.flatnonzero((lengths == 0) | ((lengths == 1) & (self.shapes.ends()[0] >= 0)))
         indices = np.append(pairs[np.unique(sets, return_index=True)[1]], single)
         probabilities = np.append(sum_by(sets, self.probabilities[pairs], 0), self.probabilities[single])
         return indices[probabilities > 0], probabilities[probabilities > 0]
 
     def _precedence(self) -> tuple[Ints, Floats]:
-        (pairs, _, orders, unordered), (first, last) = self._groups(), self._shapes.ends()
+        (pairs, _, orders, unordered), (first, last) = self._groups(), self.shapes.ends()
         both = _shared(unordered, self.probabilities[pairs])
         chosen = np.unique(orders, return_index=True)[1]
         chosen = chosen[(both[chosen] > 0) & (first != last)[pairs[chosen]]]
         return pairs[chosen], ratio(_shared(orders, self.probabilities[pairs]), both)[chosen]
 
-    def _arrays(self) -> Arrays:
+    def arrays(self) -> Arrays:
         """The two tables are derived from the rules, and are stored for readers of the file."""
         (sets, dominance), (orders, precedence) = self._dominance(), self._precedence()
         tables = {"dominance_rules": sets, "dominance": dominance, "precedence_rules": orders, "precedence": precedence}
-        return {**super()._arrays(), **tables}
+        return {**super().arrays(), **tables}
 
 
 def _numbered(keys: Ints) -> Ints:

@@ -61,7 +61,7 @@ class Model(ABC):
 
     def reestimated(self, counts: Floats) -> Self:
         """The M-step (Lari and Young 1990, equations 20 and 21). A symbol with no counts keeps its old row."""
-        totals = self._totals(counts)
+        totals = self.totals(counts)
         return self.with_parameters(np.divide(counts, totals, out=self.parameters.copy(), where=totals > 0))
 
     @abstractmethod
@@ -73,19 +73,19 @@ class Model(ABC):
         return self.as_rules().rules(cutoff)
 
     @abstractmethod
-    def _totals(self, values: Floats) -> Floats:
+    def totals(self, values: Floats) -> Floats:
         """For each parameter, the sum of `values` over the distribution that it belongs to."""
 
     @abstractmethod
-    def _kernel(self, precision: str = "double") -> Kernel: ...
+    def kernel(self, precision: str = "double") -> Kernel: ...
 
     @abstractmethod
-    def _arrays(self) -> Arrays:
+    def arrays(self) -> Arrays:
         """What a file or another rank needs, besides the names."""
 
     @classmethod
     @abstractmethod
-    def _from_arrays(cls, arrays: Arrays, **names: Any) -> Self: ...
+    def from_arrays(cls, arrays: Arrays, **names: Any) -> Self: ...
 
     def _split_cost(self) -> float | None:
         """The time for a split over that for a span; None if only tokens cost."""
@@ -101,7 +101,7 @@ def check_probabilities(model: Model, least_total: float = 1 - 1e-6) -> None:
     parameters = model.parameters
     if not (np.isfinite(parameters).all() and (parameters >= 0).all()):
         raise InputError("a probability is negative or not a number")
-    totals = model._totals(parameters)
+    totals = model.totals(parameters)
     if (wrong := (totals > 1 + 1e-6) | ((totals < least_total) & (totals > 0))).any():
         raise InputError(f"a symbol's probabilities sum to {totals[wrong][0]:.6g}, not to one")
     for names in (model.symbols, model.terminals):

@@ -24,7 +24,7 @@ def to_cnf(grammar: RuleGrammar) -> RuleGrammar:
     no rule uses keeps it in an empty rule. If derivations through unproductive symbols had any,
     one symbol that derives nothing keeps that, so that normalising the file again changes nothing.
     """
-    binary = grammar._binary()
+    binary = grammar.binary_rules()
     form = NonEmpty(binary)
     rules = without_unary(conditioned(form.rules, (1 - form.empty) * productive(form.rules)))
     if not (rules.parent == 0).any():
@@ -50,11 +50,11 @@ def to_cnf(grammar: RuleGrammar) -> RuleGrammar:
         warn(f"derivations that never end had some probability, which the symbol {symbols[-1]} now holds")
         sink = len(symbols) - 1
         rules = rules.joined(_rules(rules, [*leaking, sink], sink, [*(1 - totals[leaking]), 1.0]))
-    result = RuleGrammar._of_binary(rules, tuple(symbols), grammar)
+    result = RuleGrammar.from_binary_rules(rules, tuple(symbols), grammar)
     result = replace(result, labels=tuple(labels) if grammar.labels else None)
     used = np.union1d(rules.left[rules.left >= 0], rules.right[rules.right >= 0])
-    result = result._only(np.isin(rules.parent, [start, *used]))
-    return result._reordered(np.array([start, *used[used != start]]))
+    result = result.with_only_rules(np.isin(rules.parent, [start, *used]))
+    return result.reordered(np.array([start, *used[used != start]]))
 
 
 def without_unary(rules: BinaryRules) -> BinaryRules:

@@ -24,7 +24,7 @@ class RuleGrammar(Model):
     """Make one with `load`, `estimate` or `RuleGrammar.from_rules`."""
 
     family = "rules"
-    _shapes: RuleShapes
+    shapes: RuleShapes
     probabilities: Floats
     pseudo_counts: Floats | None = None  # added to each rule's expected count in training
     labels: tuple[str, ...] | None = None  # what a tree shows for each symbol, if not its name; "" hides it
@@ -40,10 +40,10 @@ class RuleGrammar(Model):
             raise InputError("a grammar needs rules, with finite weights of 0 or more")
         parents = {parent for parent, _, _ in rules}
         marked = [(p, [c if c in parents else Terminal(c) for c in children], weight) for p, children, weight in rules]
-        return cls._of_named(marked, rules[0][0])._normalized()._started_at(start or rules[0][0])
+        return cls.from_named_rules(marked, rules[0][0]).normalized().with_start(start or rules[0][0])
 
     @classmethod
-    def _of_named(
+    def from_named_rules(
         cls, rules: Iterable[tuple[str, Sequence[str], float]], start: str, terminals: Sequence[str] = ()
     ) -> Self:
         """Terminals are marked, repeated rules add up, and weights stay as they are."""
@@ -67,10 +67,10 @@ class RuleGrammar(Model):
             offsets_of([len(key) - 1 for key in weights]),
         )
         probabilities = np.array(list(weights.values()), float)
-        return cls(symbols=tuple(symbols), terminals=tuple(words), _shapes=shapes, probabilities=probabilities)
+        return cls(symbols=tuple(symbols), terminals=tuple(words), shapes=shapes, probabilities=probabilities)
 
     @classmethod
-    def _of_binary(cls, rules: BinaryRules, symbols: tuple[str, ...], like: Model) -> Self:
+    def from_binary_rules(cls, rules: BinaryRules, symbols: tuple[str, ...], like: Model) -> Self:
         children = np.stack([np.where(rules.is_lexical, -1 - rules.terminal, rules.left), rules.right], axis=1)
         present = np.stack([~rules.is_empty, rules.is_binary], axis=1)
         shapes = RuleShapes(len(symbols), rules.parent, children[present], offsets_of(present.sum(axis=1)))
@@ -78,7 +78,7 @@ class RuleGrammar(Model):
             symbols=symbols,
             terminals=like.terminals,
             tokenization=like.tokenization,
-            _shapes=shapes,
+            shapes=shapes,
             probabilities=rules.weight,
         )
 
@@ -94,72 +94,72 @@ class RuleGrammar(Model):
 
     def rule(self, index: int) -> Rule:
         """The rule whose probability is `parameters[index]`."""
-        children = tuple(self._name(child) for child in self._shapes.right_side(index))
-        return Rule(self.symbols[self._shapes.parents[index]], children, float(self.probabilities[index]))
+        children = tuple(self.child_name(child) for child in self.shapes.right_side(index))
+        return Rule(self.symbols[self.shapes.parents[index]], children, float(self.probabilities[index]))
 
     def rules(self, cutoff: float = 0) -> Iterator[Rule]:
         kept = np.flatnonzero(self.probabilities > cutoff)
-        return map(self.rule, kept[np.lexsort((-self.probabilities[kept], self._shapes.parents[kept]))].tolist())
+        return map(self.rule, kept[np.lexsort((-self.probabilities[kept], self.shapes.parents[kept]))].tolist())
 
-    def _name(self, child: int) -> str:
+    def child_name(self, child: int) -> str:
         return self.symbols[child] if child >= 0 else Terminal(self.terminals[-1 - child])
 
-    def _normalized(self) -> Self:
-        return replace(self, probabilities=ratio(self.probabilities, self._totals(self.probabilities)))
+    def normalized(self) -> Self:
+        return replace(self, probabilities=ratio(self.probabilities, self.totals(self.probabilities)))
 
-    def _only(self, rules: Ints | Bools) -> Self:
+    def with_only_rules(self, rules: Ints | Bools) -> Self:
         """With just these rules, their weights unchanged."""
-        rules = np.arange(len(self._shapes))[rules]
-        old = self._shapes
+        rules = np.arange(len(self.shapes))[rules]
+        old = self.shapes
         shapes = RuleShapes(old.size, old.parents[rules], *take_rows(old.children, old.offsets, rules))
         pseudo_counts = None if self.pseudo_counts is None else self.pseudo_counts[rules]
-        return replace(self, _shapes=shapes, probabilities=self.probabilities[rules], pseudo_counts=pseudo_counts)
+        return replace(self, shapes=shapes, probabilities=self.probabilities[rules], pseudo_counts=pseudo_counts)
 
-    def _reordered(self, order: Ints) -> Self:
+    def reordered(self, order: Ints) -> Self:
         """With the symbols `order`, which must include all that the rules use."""
-        old, number = self._shapes, np.zeros(len(self.symbols), np.int32)
+        old, number = self.shapes, np.zeros(len(self.symbols), np.int32)
         number[order] = np.arange(len(order))
         children = np.where(old.children >= 0, number[old.children.clip(0)], old.children)
         return replace(
             self,
             symbols=tuple(self.symbols[i] for i in order),
             labels=self.labels and tuple(self.labels[i] for i in order),
-            _shapes=RuleShapes(len(order), number[old.parents], children, old.offsets),
+            shapes=RuleShapes(len(order), number[old.parents], children, old.offsets),
         )
 
-    def _started_at(self, start: str) -> Self:
+    def with_start(self, start: str) -> Self:
         first = start_index(self, start)
-        return self._reordered(np.array([first, *np.delete(np.arange(len(self.symbols)), first)]))
+        return self.reordered(np.array([first, *np.delete(np.arange(len(self.symbols)), first)]))
 
-    def _binary(self) -> BinaryRules:
-        *columns, new = self._shapes.binarized
+    def binary_rules(self) -> BinaryRules:
+        *columns, new = self.shapes.binarized
         hidden = np.array([not label for label in self.labels or self.symbols] + [True] * new)
         parent, left, right, terminal = columns
         return BinaryRules(
             hidden, len(self.terminals), parent, left, right, terminal, np.append(self.probabilities, np.ones(new))
         )
 
-    def _totals(self, values: Floats) -> Floats:
-        return sum_by(self._shapes.parents, values, len(self.symbols))[self._shapes.parents]
+    def totals(self, values: Floats) -> Floats:
+        return sum_by(self.shapes.parents, values, len(self.symbols))[self.shapes.parents]
 
-    def _kernel(self, precision: str = "double") -> Kernel:
-        rules = self._binary()
+    def kernel(self, precision: str = "double") -> Kernel:
+        rules = self.binary_rules()
         if dense := _as_dense(rules, precision):
             return dense
         form = NonEmpty(rules)
-        return Mapped(RuleKernel(form.rules), lambda counts: form.counts(counts)[: len(self._shapes)])
+        return Mapped(RuleKernel(form.rules), lambda counts: form.counts(counts)[: len(self.shapes)])
 
     def _cell_bytes(self) -> int:
-        return 16 * (1 + min(len(self.symbols) + self._shapes.binarized.new_symbols, 1000))
+        return 16 * (1 + min(len(self.symbols) + self.shapes.binarized.new_symbols, 1000))
 
-    def _arrays(self) -> Arrays:
-        shapes = self._shapes
+    def arrays(self) -> Arrays:
+        shapes = self.shapes
         arrays = {"parents": shapes.parents, "children": shapes.children, "offsets": shapes.offsets}
         extra = {} if self.pseudo_counts is None else {"pseudo_counts": self.pseudo_counts}
         return {**arrays, "probabilities": self.probabilities, **extra}
 
     @classmethod
-    def _from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
+    def from_arrays(cls, arrays: Arrays, **names: Any) -> Self:
         size, vocabulary = len(names["symbols"]), len(names["terminals"])
         parents, children, offsets = (
             arrays[key].astype(np.int64, casting="safe") for key in ("parents", "children", "offsets")
@@ -177,7 +177,7 @@ class RuleGrammar(Model):
         ):
             raise InputError("the arrays of rules do not fit each other, or name symbols that are not there")
         shapes = RuleShapes(size, parents.astype(np.int32), children.astype(np.int32), offsets)
-        return cls(_shapes=shapes, probabilities=probabilities, pseudo_counts=pseudo_counts, **names)
+        return cls(shapes=shapes, probabilities=probabilities, pseudo_counts=pseudo_counts, **names)
 
 
 def dense_arrays(rules: BinaryRules, nonterminals: int) -> tuple[Floats, Floats, Ints]:

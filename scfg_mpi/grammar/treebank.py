@@ -150,5 +150,5 @@ def _named(weights: Weights) -> RuleGrammar:
         for parent, own in weights.items()
         for children, weight in own.items()
     )
-    grammar = RuleGrammar._of_named(rules, names[START])._normalized()
+    grammar = RuleGrammar.from_named_rules(rules, names[START]).normalized()
     return replace(grammar, labels=tuple(labels[name] for name in grammar.symbols))

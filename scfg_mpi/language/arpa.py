@@ -36,12 +36,12 @@ def arpa_lines(table: NgramTable) -> Iterator[str]:
 
 def _backed_off(table: NgramTable) -> tuple[list[Floats], list[Floats | None]]:
     """The probabilities and back-off weights of each order."""
-    probabilities = [table._probabilities[0]]
+    probabilities = [table.conditionals[0]]
     weights: list[Floats | None] = []
-    for shorter, grams, shares in zip(table.grams, table.grams[1:], table._probabilities[1:], strict=False):
-        contexts = table._rows(grams[:, :-1])
+    for shorter, grams, shares in zip(table.grams, table.grams[1:], table.conditionals[1:], strict=False):
+        contexts = table.rows_of(grams[:, :-1])
         listed = sum_by(contexts, shares, len(shorter))
-        room = 1 - sum_by(contexts, probabilities[-1][table._rows(grams[:, 1:])], len(shorter))
+        room = 1 - sum_by(contexts, probabilities[-1][table.rows_of(grams[:, 1:])], len(shorter))
         # A mixture can list every word of a context and still lack mass, which one of its parts pruned.
         full = (room <= NOISE) | (1 - listed <= NOISE)
         probabilities.append(np.where(full[contexts], shares / listed[contexts], shares))
@@ -50,7 +50,7 @@ def _backed_off(table: NgramTable) -> tuple[list[Floats], list[Floats | None]]:
 
 
 def _section(table: NgramTable, k: int, probabilities: Floats, weights: Floats | None) -> Iterator[str]:
-    rows = zip(_log10(probabilities), table._spelt(k), strict=True)
+    rows = zip(_log10(probabilities), table.spellings(k), strict=True)
     lines = (f"{probability:.9g}\t{ngram}" for probability, ngram in rows)
     yield from lines if weights is None else map("{}\t{:.9g}".format, lines, _log10(weights))
 

@@ -30,7 +30,7 @@ def entropies(
     model: Model, sample: Callable[[], list[list[str]]], score: Callable[[list[list[str]]], Floats]
 ) -> Entropy:
     """`score` gives the log-probabilities of sentences that are not empty."""
-    rules = model.as_rules()._binary()
+    rules = model.as_rules().binary_rules()
     mass = require_distribution(rules, "entropy per token")
     assert mass.uses is not None
     choices = rules.by_parent(-rules.weight * np.log2(np.maximum(rules.weight, 1e-300)))

@@ -25,7 +25,7 @@ class NgramTable:
     counts: tuple[Floats, ...]
 
     @classmethod
-    def _of(cls, words: Sequence[str], grams: Sequence[Ints], counts: Sequence[Floats]) -> NgramTable:
+    def from_counts(cls, words: Sequence[str], grams: Sequence[Ints], counts: Sequence[Floats]) -> NgramTable:
         """Sorts the rows, and adds up equal ones."""
         tidy = [_grouped(rows, values)[:2] for rows, values in zip(grams, counts, strict=True)]
         return cls(tuple(words), tuple(rows for rows, _ in tidy), tuple(values for _, values in tidy))
@@ -39,7 +39,7 @@ class NgramTable:
 
     def __iter__(self) -> Iterator[tuple[str, float, float]]:
         for k in range(self.order):
-            yield from zip(self._spelt(k), self.counts[k].tolist(), self._probabilities[k].tolist(), strict=True)
+            yield from zip(self.spellings(k), self.counts[k].tolist(), self.conditionals[k].tolist(), strict=True)
 
     def __repr__(self) -> str:
         return f"NgramTable({', '.join(f'{len(c):,} {k}-grams' for k, c in enumerate(self.counts, 1))})"
@@ -50,16 +50,16 @@ class NgramTable:
 
     def probability(self, ngram: str) -> float:
         """Of an n-gram's last word given the others, without backing off."""
-        return self._look_up(self._probabilities, ngram)
+        return self._look_up(self.conditionals, ngram)
 
     def _look_up(self, values: Sequence[Floats], ngram: str) -> float:
         numbers = [self._numbers.get(word, -1) for word in ngram.split(" ")]
         if len(numbers) > self.order or -1 in numbers or not len(self.counts[len(numbers) - 1]):
             return 0.0
-        row = self._rows(np.array([numbers]))[0]
+        row = self.rows_of(np.array([numbers]))[0]
         return float(values[len(numbers) - 1][row]) if self.grams[len(numbers) - 1][row].tolist() == numbers else 0.0
 
-    def _spelt(self, k: int) -> Iterator[str]:
+    def spellings(self, k: int) -> Iterator[str]:
         words = np.array(self.words, object)
         for at in range(0, len(self.grams[k]), 1 << 16):
             yield from map(" ".join, words[self.grams[k][at : at + (1 << 16)]].tolist())
@@ -75,14 +75,16 @@ class NgramTable:
             keys.append(_walk(keys, grams[:, :-1], len(self.words)) * len(self.words) + grams[:, -1])
         return keys
 
-    def _rows(self, grams: Ints) -> Ints:
+    def rows_of(self, grams: Ints) -> Ints:
         """Where these n-grams stand in their order's list."""
         return _walk(self._keys, grams, len(self.words))
 
     @cached_property
-    def _probabilities(self) -> list[Floats]:
+    def conditionals(self) -> list[Floats]:
         predicted = self.counts[0] * (self.grams[0][:, 0] != self._numbers[BEGIN])
-        higher = [self.counts[k] / self.counts[k - 1][self._rows(self.grams[k][:, :-1])] for k in range(1, self.order)]
+        higher = [
+            self.counts[k] / self.counts[k - 1][self.rows_of(self.grams[k][:, :-1])] for k in range(1, self.order)
+        ]
         return [np.minimum(shares, 1) for shares in (predicted / predicted.sum(), *higher)]
 
 
@@ -115,7 +117,9 @@ def mixed(grammar: NgramTable, text: NgramTable, weight: float) -> NgramTable:
     maps = [np.array([numbers[word] for word in table.words], np.int32) for table, _ in parts]
     orders = range(grammar.order)
     grams = [np.concatenate([new[table.grams[k]] for (table, _), new in zip(parts, maps, strict=True)]) for k in orders]
-    return NgramTable._of(list(words), grams, [np.concatenate([t.counts[k] * w for t, w in parts]) for k in orders])
+    return NgramTable.from_counts(
+        list(words), grams, [np.concatenate([t.counts[k] * w for t, w in parts]) for k in orders]
+    )
 
 
 def largest(counts: Floats, cutoff: float, most: int | None) -> Ints:

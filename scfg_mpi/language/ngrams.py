@@ -49,7 +49,9 @@ def expected_ngrams(model: Model, order: int, cutoff: float, most: int | None) -
     for _ in range(1, order):
         counter.extend(cutoff, most, order)
     words = with_marks(model.terminals)
-    return NgramTable._of(words, [level.grams for level in counter.orders], [level.counts for level in counter.orders])
+    return NgramTable.from_counts(
+        words, [level.grams for level in counter.orders], [level.counts for level in counter.orders]
+    )
 
 
 def _marked(grammar: Proper) -> BinaryRules:

@@ -54,7 +54,7 @@ class Prefix:
         """Add a token, and return its log-probability given those before. A refusal of one changes nothing."""
         tokenization, word = self._model.tokenization, unicodedata.normalize("NFC", word).replace(" ", "\xa0")
         number = tokenization.lookup(word.lower() if tokenization.lowercase else word, self._index)
-        if (gain := self._advance(number)) == -math.inf:
+        if (gain := self.push_number(number)) == -math.inf:
             after = f"cannot follow {quote(' '.join(self.words[-6:]))}" if self.words else "cannot begin a sentence"
             cause = f"word {len(self.words) + 1}, {quote(word)}, {'is not in the grammar' if number < 0 else after}"
             raise InputError(cause, "`scfg next` with the words before it lists those that can come")
@@ -72,7 +72,7 @@ class Prefix:
     def _names(self) -> NDArray[np.object_]:
         return np.array(with_marks(self._model.terminals), object)
 
-    def _advance(self, terminal: int) -> float:
+    def push_number(self, terminal: int) -> float:
         """`push` by a terminal's number, with minus infinity in place of a refusal."""
         if terminal < 0:
             return -math.inf

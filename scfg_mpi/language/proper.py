@@ -23,7 +23,7 @@ class Proper(NamedTuple):
 
 def proper(model: Model, what: str, finite: bool) -> Proper:
     """Refuses a grammar that has no `what`: one that is inconsistent or, if `finite`, of infinite expected length."""
-    rules = model.as_rules()._binary()
+    rules = model.as_rules().binary_rules()
     require_distribution(rules, what, finite)
     form = NonEmpty(rules)
     rules = conditioned(form.rules.take(useful(form.rules)), 1 - form.empty)

@@ -52,8 +52,8 @@ class Forest(NamedTuple):
 class Sampler:
     def __init__(self, model: Model, max_length: int) -> None:
         self.grammar, self.max_length = model.as_rules(), max_length
-        shapes, size = self.grammar._shapes, len(self.grammar.symbols)
-        shortest = np.append(shortest_yields(self.grammar._binary())[:size], 1)  # the last is a terminal's
+        shapes, size = self.grammar.shapes, len(self.grammar.symbols)
+        shortest = np.append(shortest_yields(self.grammar.binary_rules())[:size], 1)  # the last is a terminal's
         if shortest[0] > max_length:
             raise InputError(f"the grammar's shortest sentence has {shortest[0]:g} tokens", "raise --max-length")
         self.shortest = np.minimum(shortest, max_length + 1).astype(np.int64)

@@ -42,7 +42,7 @@ def token_log_probabilities(model: Model, batch: Batch, threads: int) -> Floats:
         row[:] = np.nan
         walk.reset()
         for t, token in enumerate(batch.sentence(s)[0].tolist()):
-            row[t] = walk._advance(token)
+            row[t] = walk.push_number(token)
             if row[t] == -np.inf:
                 break
         else:
@@ -53,10 +53,10 @@ def token_log_probabilities(model: Model, batch: Batch, threads: int) -> Floats:
 def _quick_way(model: Model) -> Callable[[Batch], Floats] | None:
     """A method for many sentences at once. Those for which it gives anything not finite are done again."""
     if isinstance(model, Hmm):
-        require_distribution(model.as_rules()._binary(), "prefix probabilities", finite=False)
+        require_distribution(model.as_rules().binary_rules(), "prefix probabilities", finite=False)
         return partial(_forward, model)
     if isinstance(model, DenseGrammar) and native.chosen() != native.REFERENCE and _surely_consistent(model):
-        return partial(_from_charts, model._kernel())
+        return partial(_from_charts, model.kernel())
     return None
 
 

@@ -22,7 +22,7 @@ Steps = list[str | None]
 class Decoder:
     def __init__(self, model: Model, method: str, threshold: float) -> None:
         grammar = model.as_rules()
-        self.rules, self.method, self.threshold = grammar._binary(), method, threshold
+        self.rules, self.method, self.threshold = grammar.binary_rules(), method, threshold
         self.form = NonEmpty(self.rules, best=method == "viterbi")
         self.kernel = RuleKernel(self.form.rules, expected_uses(self.rules) if threshold else None)
         self.labels = [*(grammar.labels or grammar.symbols), *[""] * (self.rules.size - len(grammar.symbols))]

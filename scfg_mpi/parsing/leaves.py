@@ -31,7 +31,7 @@ def flat_tree(leaves: Sequence[Leaf], guesses: Sequence[str], tagged: bool) -> T
 def likeliest_tags(model: Model) -> list[str]:
     """For each terminal the label that emits it most often, and last X, for a word that the model lacks."""
     grammar = model.as_rules()
-    rules, labels = grammar._binary(), grammar.labels or grammar.symbols
+    rules, labels = grammar.binary_rules(), grammar.labels or grammar.symbols
     uses = expected_uses(rules)
     rules = rules.take(rules.is_lexical & ~rules.hidden[rules.parent])
     tags = ["X"] * (len(model.terminals) + 1)

@@ -114,9 +114,9 @@ def _of_rules(usage: Usage, with_a: bool) -> list[Table]:
     tables = []
     if with_a and (others := live & ~lexical).any():
         numbers: dict[tuple[int, ...], int] = {}
-        right_sides = map(grammar._shapes.right_side, np.flatnonzero(others).tolist())
+        right_sides = map(grammar.shapes.right_side, np.flatnonzero(others).tolist())
         sides = [numbers.setdefault(tuple(side), len(numbers)) for side in right_sides]
-        names = [" ".join(map(grammar._name, side)) or "ε" for side in numbers]
+        names = [" ".join(map(grammar.child_name, side)) or "ε" for side in numbers]
         tables.append(_table("A: P(parent → right side)", usage, others, np.array(sides), names, "right sides"))
     if (words := live & lexical).any():
         terminals = usage.binary.terminal[: len(words)][words]
@@ -127,7 +127,7 @@ def _of_rules(usage: Usage, with_a: bool) -> list[Table]:
 def _table(title: str, usage: Usage, rules: Bools, sides: Ints, names: Sequence[str], noun: str) -> Table:
     """Of some rules, whose right sides are `names[sides]`."""
     symbols = usage.grammar.symbols
-    parents, probabilities = usage.grammar._shapes.parents[rules], usage.grammar.probabilities[rules]
+    parents, probabilities = usage.grammar.shapes.parents[rules], usage.grammar.probabilities[rules]
     counts = usage.weights[parents] * probabilities + 1e-300  # an unused rule still counts for more than none
     by_parent = sum_by(parents, counts, len(symbols))
     rows = _most(by_parent, min(ROWS, all_rows := int(np.count_nonzero(by_parent))))

@@ -43,7 +43,7 @@ class Usage:
 
     @cached_property
     def binary(self) -> BinaryRules:
-        return self.grammar._binary()
+        return self.grammar.binary_rules()
 
     @cached_property
     def uses(self) -> Floats | None:
@@ -65,7 +65,7 @@ class Usage:
     def symbols(self, most: int) -> list[Symbol]:
         """The start symbol and then the most used."""
         grammar, size = self.grammar, len(self.grammar.symbols)
-        parents, phrases = grammar._shapes.parents, _likeliest_phrases(self.binary, grammar.terminals)
+        parents, phrases = grammar.shapes.parents, _likeliest_phrases(self.binary, grammar.terminals)
         totals = sum_by(parents, grammar.probabilities > 0, size)
         rules = defaultdict(list)
         for index in _best_of_each(parents, _notable(parents, grammar.probabilities), RULES).tolist():

@@ -51,10 +51,8 @@ class Constraints:
         """The M-step under constraints: free rules share, by their weights, what the fixed ones leave."""
         fixed = self.fixed(model)
         free, fixed = np.isnan(fixed), np.nan_to_num(fixed)
-        weights = np.where(model._totals(weights * free) > 0, weights, model.parameters) * free
-        return model.with_parameters(
-            fixed + ratio(weights, model._totals(weights)) * (1 - model._totals(fixed)).clip(0)
-        )
+        weights = np.where(model.totals(weights * free) > 0, weights, model.parameters) * free
+        return model.with_parameters(fixed + ratio(weights, model.totals(weights)) * (1 - model.totals(fixed)).clip(0))
 
     def fixed(self, model: Model) -> Floats:
         """For each parameter its fixed value, or NaN."""
@@ -79,7 +77,7 @@ class Constraints:
             fix(rules, line.probability, line)
             if line.parent is None:
                 fix(_matching(model, ANY, line.children, line.place) & ~rules, 0, line)
-        used, room = model._totals(np.nan_to_num(fixed)), model._totals(np.isnan(fixed) * (model.parameters > 0) * 1.0)
+        used, room = model.totals(np.nan_to_num(fixed)), model.totals(np.isnan(fixed) * (model.parameters > 0) * 1.0)
         if (wrong := (used > 1 + 1e-9) | ((used > 0) & (used < 1 - 1e-9) & (room == 0))).any():
             rule = int(wrong.argmax())
             cause = f"under these constraints the rules of {_owner(model, rule)} sum to {used[rule]:.6g}, not to one"
@@ -125,7 +123,7 @@ def _matching(model: Model, parent: str, children: Sequence[str], place: str) ->
         elif isinstance(above, slice) or above < len(A):
             A[(above, *(index(child, model.symbols, "symbol") for child in children))] = True
         return np.concatenate([A.ravel(), B.ravel()])
-    shapes = model.as_rules()._shapes
+    shapes = model.as_rules().shapes
     rules = (np.diff(shapes.offsets) == len(children)) & np.isin(shapes.parents, np.arange(shapes.size)[above])
     for at, child in enumerate(children):
         if not _is_any(child):

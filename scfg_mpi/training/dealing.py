@@ -17,7 +17,7 @@ from scfg_mpi.training.workload import Workload
 def deal_corpora(job: Job, free: Model, corpus: Corpus, validation: Corpus | None) -> None:
     """`free` is the first model, before any constraints."""
     first = job.constrained(free) if job.constraints else free
-    first._kernel()
+    first.kernel()
     if first.family == "hmm" and len(corpus.batch.brackets):
         warn("an HMM has no phrases, so the corpus's brackets are not used")
     if corpus.kind == "words" and len(corpus.batch.tokens) == len(corpus) and max(map(len, corpus.vocabulary)) > 1:
@@ -39,7 +39,7 @@ def deal_corpora(job: Job, free: Model, corpus: Corpus, validation: Corpus | Non
             raise InputError(cause, "loosen --constraints, or add symbols", corpus.place(lost[0]))
         report_unparsed(corpus, found, workload.lacking, fatal=not np.isfinite(found).any())
     if validation:
-        validation = validation.under(first.tokenization)
+        validation = validation.with_tokenization(first.tokenization)
         job.team.deal(VALIDATION, workload := Workload(validation, first, brackets=True))
         job.held_out_unparsed, found = scored(VALIDATION, first)
         if not np.isfinite(found).any():

@@ -51,8 +51,6 @@ def maximize(job: Job, model: Model, counts: Floats) -> Model:
 
     # Variational Bayes: exp E[log p] under the Dirichlet posterior, for the rules that are not fixed.
     free = (counts > 1e-300) & (np.isnan(constraints.fixed(model)) if constraints else True)
-    weights, room = model.parameters.copy(), model._totals(model.parameters * free)[free]
-    weights[free] = room * np.exp(digamma(counts[free]) - digamma(model._totals(counts * free)[free])).clip(
-        LEAST_WEIGHT
-    )
+    weights, room = model.parameters.copy(), model.totals(model.parameters * free)[free]
+    weights[free] = room * np.exp(digamma(counts[free]) - digamma(model.totals(counts * free)[free])).clip(LEAST_WEIGHT)
     return model.with_parameters(weights)

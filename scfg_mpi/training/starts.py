@@ -67,7 +67,7 @@ def floored(source: DenseGrammar, like: DenseGrammar, floor: float | None, rng: 
     A[np.ix_(places[:inner], places, places)], B[places, : len(source.terminals)] = source.A, source.B
     weights, allowed = np.concatenate([A.ravel(), B.ravel()]), like.parameters
     least: Floats = FLOOR_SHARE * allowed if floor is None else floor * (allowed > 0)
-    weights = np.where(like._totals(weights) > 0, np.maximum(weights, least), shaken(like, rng).parameters)
+    weights = np.where(like.totals(weights) > 0, np.maximum(weights, least), shaken(like, rng).parameters)
     return like.reestimated(weights)
 
 
@@ -94,11 +94,11 @@ def _dense(model: Model, with_preterminals: bool) -> DenseGrammar:
     from scfg_mpi.grammar.normal_form import to_cnf  # SciPy is slow to import
 
     grammar = to_cnf(model.as_rules())
-    rules = grammar._binary()
+    rules = grammar.binary_rules()
     if rules.is_empty.any():
         warn("a dense grammar has no empty string, so --floor shares out its probability")
     splits = np.isin(np.arange(rules.size), [0, *rules.parent[rules.is_binary]]) | (not with_preterminals)
-    grammar = grammar._only(~rules.is_empty)._reordered(np.argsort(~splits, kind="stable"))._normalized()
+    grammar = grammar.with_only_rules(~rules.is_empty).reordered(np.argsort(~splits, kind="stable")).normalized()
     require_room(int(splits.sum()), int((~splits).sum()), len(grammar.terminals))
-    A, B, _ = dense_arrays(replace(grammar, labels=None)._binary(), int(splits.sum()))
+    A, B, _ = dense_arrays(replace(grammar, labels=None).binary_rules(), int(splits.sum()))
     return DenseGrammar(A=A, B=B, symbols=grammar.symbols, terminals=grammar.terminals)

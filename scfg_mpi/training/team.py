@@ -147,7 +147,7 @@ class Team:
 
 def _structure(model: Model) -> object:
     """Equal for two models that differ only in their parameters."""
-    return type(model), model.symbols, model.terminals, len(getattr(model, "A", ())), getattr(model, "_shapes", None)
+    return type(model), model.symbols, model.terminals, len(getattr(model, "A", ())), getattr(model, "shapes", None)
 
 
 def on_ranks(comm: Any, work: Callable[[Team], T]) -> T:

@@ -78,7 +78,7 @@ class Worker:
                 return False
             return interrupted() or time.monotonic() - began > seconds_left or bool(signals.received())
 
-        outcome = shard.run(self.model._kernel(self.precision), counting, self.threads, stopping)
+        outcome = shard.run(self.model.kernel(self.precision), counting, self.threads, stopping)
         head = np.zeros(TOTALS + self.ranks.size)
         counts: Floats
         if outcome is None or stopping():

@@ -236,7 +236,9 @@ GOOD = batch_of([np.array([0, 1, 1, 0]), np.array([1])], [[(0, 2)], []])
 )
 def test_entry_points_refuse_wrong_arrays(name, kind, change, message):
     def count(blocks, batch, lexicon, found, gradients, emitted):
-        getattr(native.module(name), kind)(blocks).count(native_arrays(batch), lexicon, found, gradients, emitted)
+        getattr(native.vector_module("dense", name), kind)(blocks).count(
+            native_arrays(batch), lexicon, found, gradients, emitted
+        )
 
     arguments = {"blocks": [np.ones((3, 3, 3))], "batch": GOOD, "lexicon": np.ones((2, 3)), "found": np.zeros(2)}
     arguments |= {"gradients": [np.zeros((3, 3, 3))], "emitted": np.zeros((2, 3))}

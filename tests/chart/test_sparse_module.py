@@ -56,7 +56,7 @@ def hmm(sentences=None, **changes):
 
 @pytest.fixture(scope="module")
 def tables():
-    return index_rules(RuleGrammar.from_rules(RULES)._binary())[0]
+    return index_rules(RuleGrammar.from_rules(RULES).binary_rules())[0]
 
 
 @pytest.fixture(scope="module")

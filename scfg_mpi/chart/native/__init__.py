@@ -33,3 +33,8 @@ def chosen() -> str:
 
 def module(name: str) -> ModuleType:
     return import_module(f"{__name__}._{name}")
+
+
+def vector_module(name: str, instruction_set: str | None = None) -> ModuleType:
+    """The build of a module for an instruction set, which is by default the chosen one."""
+    return module(f"{name}_{instruction_set or chosen()}")

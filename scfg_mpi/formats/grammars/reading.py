@@ -72,7 +72,7 @@ def read_grammar(lines: Lines, name: str, extension: str, start: str | None = No
     start = start or unescape(directives.start or _guess_start(written, format, name))
     grammar = _grammar_of(written, quoted, start, name)
     try:
-        grammar = _with_header(_normalized(grammar, name), directives.header)
+        grammar = _with_header(normalized(grammar, name), directives.header)
         check_derives(grammar)
     except InputError as error:
         raise InputError(error.cause, error.remedy, name) from None
@@ -170,7 +170,9 @@ def _grammar_of(written: list[WrittenRule], quoted: bool, start: str, name: str)
     ]
 
     def weighted(values: Sequence[float]) -> RuleGrammar:
-        return RuleGrammar._of_named(((*shape, value) for shape, value in zip(shapes, values, strict=True)), start)
+        return RuleGrammar.from_named_rules(
+            ((*shape, value) for shape, value in zip(shapes, values, strict=True)), start
+        )
 
     grammar = weighted(_weights(written, name))
     priors = [number_of(rule.pseudo_count or "0", f"{name}:{rule.line}", signed=True) for rule in written]
@@ -197,15 +199,15 @@ def _weights(written: list[WrittenRule], name: str) -> list[float]:
     return [shares[rule.parent] if value is None else value for rule, value in zip(written, values, strict=True)]
 
 
-def _normalized(grammar: RuleGrammar, name: str) -> RuleGrammar:
-    totals = grammar._totals(grammar.probabilities)
+def normalized(grammar: RuleGrammar, name: str) -> RuleGrammar:
+    totals = grammar.totals(grammar.probabilities)
     if not np.isfinite(totals).all() or (grammar.pseudo_counts is not None and np.isinf(grammar.pseudo_counts).any()):
         raise InputError("the weights of a symbol add up to more than a number can hold", "scale them down")
-    sums = dict(zip(grammar._shapes.parents.tolist(), totals.tolist(), strict=True))
+    sums = dict(zip(grammar.shapes.parents.tolist(), totals.tolist(), strict=True))
     if off := [f"{grammar.symbols[parent]} ({total:.6g})" for parent, total in sums.items() if abs(total - 1) > 1e-6]:
         symbols = counted(len(off), "symbol")
         warn(f"{name}: normalised the weights of {symbols} that did not sum to one: {some(off, len(off), 3)}")
-    return grammar._normalized()
+    return grammar.normalized()
 
 
 def _with_header(grammar: RuleGrammar, header: dict[str, Any]) -> RuleGrammar:

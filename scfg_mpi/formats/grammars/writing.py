@@ -55,7 +55,7 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
     """The start symbol's rules come first. With `bare`, NLTK's rules go without weights where all are uniform."""
     if format == "edinburgh":
         grammar = _for_edinburgh(grammar)
-    dialect, shapes = DIALECTS[format], grammar._shapes
+    dialect, shapes = DIALECTS[format], grammar.shapes
     symbols, terminals = _spelt(grammar, format)
     wrapped = format == "eisner" and symbols[0] != "ROOT"  # Eisner's programs start there
     yield from _header(grammar, format, wrapped)
@@ -64,7 +64,7 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
     if wrapped:
         yield dialect.line("ROOT", symbols[0], 1.0, "")
     live = grammar.probabilities > 0
-    if bare and not np.allclose(grammar.probabilities * grammar._totals(live * 1.0), live, 0, 1e-14):
+    if bare and not np.allclose(grammar.probabilities * grammar.totals(live * 1.0), live, 0, 1e-14):
         warn("the rules keep their weights, which NLTK reads with PCFG.fromstring or from a .pcfg file")
         bare = False
     priors = grammar.pseudo_counts
@@ -87,13 +87,13 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
 def _for_edinburgh(grammar: RuleGrammar) -> RuleGrammar:
     from scfg_mpi.grammar.normal_form import to_cnf  # SciPy is slow to import
 
-    rules = grammar._binary()
+    rules = grammar.binary_rules()
     if rules.size > len(grammar.symbols) or not (rules.is_binary | rules.is_lexical).all():
         warn("Edinburgh's format holds only Chomsky normal form, so the grammar is converted to it")
         grammar = to_cnf(grammar)
-    if (empty := grammar._binary().is_empty).any():
+    if (empty := grammar.binary_rules().is_empty).any():
         warn("Edinburgh's format has no empty rule: it is left out, so the start symbol sums to less than one")
-    return grammar._only(~empty)
+    return grammar.with_only_rules(~empty)
 
 
 def _spelt(grammar: RuleGrammar, format: str) -> tuple[list[str], list[str]]:
