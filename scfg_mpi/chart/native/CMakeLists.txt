@@ -30,3 +30,4 @@ endfunction()
 
 add_kernel(sparse sparse_module.cpp)
 add_vector_kernel(dense dense_module.cpp)
+add_vector_kernel(fixed_trees fixed_trees_module.cpp)

@@ -1,0 +1,232 @@
+"""Subsymbols of any base grammar: splitting, merging and smoothing (Petrov, Barrett, Thibaux and Klein 2006).
+
+Nothing here knows what the trees are of. A base rule has zero, one or two children, and what it emits besides
+is the business of the family that owns it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, ratio, rows_of, sum_by
+from scfg_mpi.chart.blocks import Blocks
+from scfg_mpi.chart.fixed_trees import Derivations, FixedTreeKernel
+from scfg_mpi.errors import InputError
+
+MOST_CYCLES = 10  # The kernels hold up to 2 ** 10 subsymbols of one symbol.
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """A base grammar whose symbols are divided into subsymbols. Symbol 0 is the root, and is never split.
+
+    Subsymbols are numbered through all the symbols. Each has a path that records its descent: a binary 1, followed
+    by a digit for each cycle that says which half it was. A symbol's subsymbols are in the order of their paths.
+    """
+
+    blocks: Blocks
+    paths: Ints  # int32 [subsymbols]
+    probabilities: Floats  # flat, as `blocks` lays them out
+
+    @classmethod
+    def unsplit(cls, rules: ArrayLike, probabilities: ArrayLike, symbols: int) -> Refinement:
+        """The base grammar itself. `rules` has a row (parent, left, right) for each rule, and -1 for no child."""
+        ones = np.ones(symbols, np.int32)
+        blocks = Blocks(np.ascontiguousarray(rules, np.int32).reshape(-1, 3), ones)
+        return cls(blocks, ones, np.asarray(probabilities, float)[blocks.columns()[0]])
+
+    @property
+    def rules(self) -> Ints:
+        return self.blocks.rules
+
+    @property
+    def sizes(self) -> Ints:
+        return self.blocks.sizes
+
+    @property
+    def first(self) -> Ints:
+        return self.blocks.first
+
+    @cached_property
+    def symbol_of(self) -> Ints:
+        """The base symbol of each subsymbol."""
+        return rows_of(self.first)
+
+    @property
+    def cycles(self) -> int:
+        """How often the grammar has been split."""
+        return int(self.paths[0]).bit_length() - 1
+
+    @property
+    def node_costs(self) -> Ints:
+        """The multiplications for the inside scores of a node that uses each rule."""
+        return self.blocks.shapes.prod(axis=1)
+
+    def with_probabilities(self, probabilities: Floats) -> Refinement:
+        return replace(self, probabilities=probabilities)
+
+    def block(self, rule: int, values: Floats | None = None) -> Floats:
+        """A view [parent, left, right] of one rule's probabilities, or of other values that are laid out alike."""
+        return self.blocks.block(rule, self.probabilities if values is None else values)
+
+    def tables(self, values: Floats | None = None) -> list[Floats]:
+        """For each symbol, a view [subsymbols, columns] in which each row is one distribution."""
+        return self.blocks.tables(self.probabilities if values is None else values)
+
+    def kernel(self) -> FixedTreeKernel:
+        return FixedTreeKernel(self.blocks, self.probabilities)
+
+    def row_sums(self, values: Floats) -> Floats:
+        """The sum of the values for each subsymbol. For counts, that is how often it occurs."""
+        return np.concatenate([table.sum(axis=1) for table in self.tables(values)])
+
+    def totals(self, values: Floats) -> Floats:
+        """For each probability, the sum of `values` over the distribution that it belongs to."""
+        return np.repeat(self.row_sums(values), self.blocks.widths[self.symbol_of])
+
+    def spread(self, base_values: Floats) -> Floats:
+        """A value for each base rule, shared equally among its children's subsymbols, under each of its parent's."""
+        shared = base_values / self.blocks.shapes[:, 1:].prod(axis=1)
+        rows = self.blocks.by_table(shared[self.blocks.columns()[0]])
+        return np.concatenate([np.tile(row, size) for row, size in zip(rows, self.sizes, strict=True)])
+
+    def reestimated(self, counts: Floats) -> Refinement:
+        """The M-step. A subsymbol with no counts keeps its old distribution."""
+        result = np.empty_like(self.probabilities)
+        for new, counted, old in zip(self.tables(result), self.tables(counts), self.tables(), strict=True):
+            totals = counted.sum(axis=1)
+            unseen = totals == 0
+            np.divide(counted, (totals + unseen)[:, None], out=new)
+            if unseen.any():
+                new[unseen] = old[unseen]
+        return self.with_probabilities(result)
+
+    def split(self, rng: np.random.Generator, noise: float) -> Refinement:
+        """With every subsymbol but the root in two halves, and each probability times exp(noise * a normal number).
+
+        With no noise every tree keeps its probability, and EM could never tell the halves apart.
+        """
+        halves = np.where(self.symbol_of == 0, 1, 2)
+        origins = np.repeat(np.arange(len(halves)), halves)
+        paths = 2 * self.paths[origins] + (np.diff(origins, prepend=-1) == 0)
+        blocks = Blocks(self.rules, (self.sizes * halves[self.first[:-1]]).astype(np.int32))
+        finer = Refinement(blocks, paths.astype(np.int32), np.empty(blocks.size))
+        for new, old, (rows, columns) in zip(finer.tables(), self.tables(), finer._places(self, origins), strict=True):
+            new[:] = (old / np.bincount(columns, minlength=old.shape[1]))[rows][:, columns]
+        if not noise:
+            return finer
+        return finer.reestimated(finer.probabilities * np.exp(noise * rng.standard_normal(blocks.size)))
+
+    def merged(self, trees: Derivations, share: float) -> Refinement:
+        """Straight after a split and its training: with that share of the splits undone which help the trees least."""
+        kernel = self.kernel()
+        frequencies = self.row_sums(kernel.count(*trees)[1])
+        losses = kernel.merge_losses(trees, _shares(frequencies, self._groups(self.paths >> 1)))
+        second_halves = np.flatnonzero(self.paths & 1)
+        undone = second_halves[np.argsort(losses[second_halves - 1], kind="stable")[: int(share * len(second_halves))]]
+        paths = self.paths.copy()
+        paths[undone] -= 1
+        return self._joined(paths, frequencies)
+
+    def projected(self, cycles: int, frequencies: Floats) -> Refinement:
+        """The nearest grammar over the subsymbols that there were after so many cycles (Petrov and Klein 2007).
+
+        `frequencies` says how often each subsymbol occurs.
+        """
+        return self._joined(self.paths >> (self.cycles - cycles), frequencies)
+
+    def ancestors(self, cycles: int) -> Ints:
+        """For each subsymbol, the one that it belongs to in the projection to so many cycles."""
+        return self._groups(self.paths >> (self.cycles - cycles))
+
+    def smoothed(self, strengths: Floats) -> Refinement:
+        """With each distribution moved towards the mean of those on the same side of its symbol's first split.
+
+        `strengths` gives, for each symbol, the part of a distribution that is replaced.
+        """
+        result = np.empty_like(self.probabilities)
+        for new, old, sides, strength in zip(self.tables(result), self.tables(), self.sides(), strengths, strict=True):
+            np.multiply(old, 1 - strength, out=new)
+            for side in sides:
+                new[side] += old[side].sum(axis=0) * (strength / (side.stop - side.start))
+        return self.with_probabilities(result)
+
+    def sides(self) -> list[list[slice]]:
+        """For each symbol, the rows of its table on each side of the first of its splits that was kept."""
+        found = []
+        for paths in np.split(self.paths, self.first[1:-1]):
+            later_cycles = max(int(paths[0] ^ paths[-1]).bit_length() - 1, 0)
+            middle = int((paths >> later_cycles == paths[0] >> later_cycles).sum())
+            found.append([slice(0, middle), slice(middle, len(paths))] if len(paths) > 1 else [slice(0, 1)])
+        return found
+
+    def arrays(self) -> Arrays:
+        return {"rules": self.rules, "sizes": self.sizes, "paths": self.paths, "probabilities": self.probabilities}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Refinement:
+        rules, sizes, paths = (arrays[key].astype(np.int64, casting="safe") for key in ("rules", "sizes", "paths"))
+        probabilities = np.ascontiguousarray(arrays["probabilities"], float)
+        if _are_paths(paths, sizes) and _are_rules(rules, len(sizes)):
+            blocks = Blocks(np.ascontiguousarray(rules, np.int32), sizes.astype(np.int32))
+            if probabilities.shape == (blocks.size,):
+                return cls(blocks, paths.astype(np.int32), probabilities)
+        raise InputError("the arrays of subsymbols do not fit each other, or name symbols that are not there")
+
+    def _groups(self, paths: Ints) -> Ints:
+        """A number for each subsymbol, which those of one symbol share if they are given the same path."""
+        return np.cumsum(_starts_group(self.symbol_of, paths)) - 1
+
+    def _joined(self, paths: Ints, frequencies: Floats) -> Refinement:
+        """With one subsymbol for all those that are given the same path, mixing them by their frequencies."""
+        groups, leaders = self._groups(paths), _starts_group(self.symbol_of, paths)
+        blocks = Blocks(self.rules, np.bincount(self.symbol_of[leaders]).astype(np.int32))
+        coarser = Refinement(blocks, paths[leaders], np.empty(blocks.size))
+        shares = np.split(_shares(frequencies, groups), self.first[1:-1])
+        places = self._places(coarser, groups)
+        for new, old, share, (rows, columns) in zip(coarser.tables(), self.tables(), shares, places, strict=True):
+            targets = rows[:, None] * new.shape[1] + columns
+            new[:] = sum_by(targets.ravel(), (old * share[:, None]).ravel(), new.size).reshape(new.shape)
+        return coarser
+
+    def _places(self, coarser: Refinement, groups: Ints) -> list[tuple[Ints, Ints]]:
+        """For each symbol, where the rows and the columns of its table fall in the table of a coarser grammar.
+
+        `groups` gives the coarser subsymbol that each of these belongs to.
+        """
+        within = np.append(groups - coarser.first[self.symbol_of], 0)  # The last entry serves a missing child.
+        rules, left, right = self.blocks.columns()
+        left, right = within[self.first[self.rules[rules, 1]] + left], within[self.first[self.rules[rules, 2]] + right]
+        columns = coarser.blocks.first_columns[rules] + left * coarser.blocks.shapes[rules, 2] + right
+        return list(zip(np.split(within[:-1], self.first[1:-1]), self.blocks.by_table(columns), strict=True))
+
+
+def _starts_group(symbols: Ints, paths: Ints) -> Bools:
+    return (np.diff(symbols, prepend=-1) != 0) | (np.diff(paths, prepend=-1) != 0)
+
+
+def _shares(frequencies: Floats, groups: Ints) -> Floats:
+    """Each subsymbol's part of its group's frequency. The members of a group that never occurs get equal parts."""
+    totals = np.bincount(groups, frequencies)[groups]
+    return np.where(totals > 0, ratio(frequencies, totals), 1 / np.bincount(groups)[groups])
+
+
+def _are_paths(paths: Ints, sizes: Ints) -> bool:
+    if not (paths.ndim == sizes.ndim == 1 and len(sizes) and sizes[0] == 1):
+        return False
+    if not (((sizes > 0) & (sizes <= len(paths))).all() and sizes.sum() == len(paths)):
+        return False
+    cycles = int(paths[0]).bit_length() - 1
+    same_symbol = np.diff(np.repeat(np.arange(len(sizes)), sizes)) == 0
+    return bool(0 <= cycles <= MOST_CYCLES and (paths >> cycles == 1).all() and (np.diff(paths)[same_symbol] > 0).all())
+
+
+def _are_rules(rules: Ints, symbols: int) -> bool:
+    if rules.ndim != 2 or rules.shape[1] != 3 or not ((rules >= -1) & (rules < symbols)).all():
+        return False
+    parents, left, right = rules.T
+    return bool(((parents >= 0) & ((left >= 0) | (right < 0))).all())
