@@ -9,9 +9,7 @@ from itertools import chain
 from scfg_mpi.corpus.tokens import Tokenization, is_punctuation
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, counted, require_at_least, require_choice, warn
-from scfg_mpi.grammar.dense import DenseGrammar
 from scfg_mpi.grammar.diagnostics import Diagnostics, check_derives, diagnose
-from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.idlp import IdlpGrammar
 from scfg_mpi.grammar.lexicon import Lexicon, count_lexicon
 from scfg_mpi.grammar.model import Model
@@ -36,19 +34,15 @@ class Summary(Diagnostics):
 def show(model: Model) -> Summary:
     """A model's size, diagnostics and training status. `model.rules(cutoff)` lists its rules."""
     grammar, history = model.as_rules(), model.history
-    preterminals = len(model.B) - len(model.A) if isinstance(model, DenseGrammar) else 0
+    description = model.description()
     known = () if history is None else (*history.log_likelihood, history.final_log_likelihood)
-    parameters = int((model.parameters > 0).sum())
-    if isinstance(model, IdlpGrammar):
-        lexical = int((model.binary_rules().is_lexical[: len(model.parameters)] & (model.parameters > 0)).sum())
-        parameters = lexical + len(model._dominance()[0]) + len(model._precedence()[0]) // 2
     return Summary(
         family=model.family,
-        nonterminals=len(model.symbols) - preterminals,
-        preterminals=preterminals,
+        nonterminals=len(model.symbols) - description.preterminals,
+        preterminals=description.preterminals,
         terminals=len(model.terminals),
         rules=int((grammar.probabilities > 0).sum()),
-        parameters=parameters,
+        parameters=description.parameters,
         **vars(diagnose(grammar)),
         status=history.status if history else None,
         iterations=history.iterations if history else 0,
@@ -61,7 +55,7 @@ def convert(model: Model, *, cnf: bool = False, cutoff: float = 0) -> Model:
     """The model without rules of probability `cutoff` or less, renormalised; then, if asked, in Chomsky normal form."""
     require_at_least("--cutoff", cutoff, 0)
     if cutoff:
-        grammar = model.untied() if isinstance(model, IdlpGrammar) else model.as_rules()
+        grammar = RuleGrammar.from_model(model)
         kept = grammar.probabilities > cutoff
         if cut := int((~kept & (grammar.probabilities > 0)).sum()):
             warn(f"left out {counted(cut, 'rule')} at or below the cutoff, and normalised the rest")
@@ -70,11 +64,15 @@ def convert(model: Model, *, cnf: bool = False, cutoff: float = 0) -> Model:
             check_derives(model)
         except InputError as error:
             raise InputError(f"with this cutoff {error.cause}", "lower --cutoff") from None
-    if not cnf or isinstance(model, DenseGrammar):
+    if not cnf:
         return model
+    if direct := model.normal_form():
+        return direct
+    if model.prior_counts() is not None:
+        warn("the normal form has other rules, so the pseudo-counts are left out")
     from scfg_mpi.grammar.normal_form import to_cnf  # SciPy is slow to import
 
-    return model.as_dense() if isinstance(model, Hmm) else to_cnf(model.as_rules())
+    return to_cnf(model.as_rules())
 
 
 def estimate(

@@ -13,13 +13,11 @@ from scfg_mpi import limits
 from scfg_mpi.arrays import Floats, offsets_of
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.errors import require_at_least
-from scfg_mpi.grammar.dense import DenseGrammar
-from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.fit import bits_per_token
 from scfg_mpi.training.team import Team, on_ranks
 from scfg_mpi.training.unparsed import report_unparsed
-from scfg_mpi.training.workload import Workload, check_charts
+from scfg_mpi.training.workload import Workload, checked_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +48,17 @@ class ExpectedCounts:
     @property
     def A(self) -> Floats:
         """For a dense grammar, the counts of its binary rules."""
-        return self._dense()[0]
+        return self._table("A")
 
     @property
     def B(self) -> Floats:
         """For a dense grammar, the counts of its lexical rules."""
-        return self._dense()[1]
+        return self._table("B")
 
-    def _dense(self) -> tuple[Floats, Floats]:
-        if not isinstance(self.model, DenseGrammar):
+    def _table(self, name: str) -> Floats:
+        if name not in (tables := self.model.as_tables(self.counts)):
             raise AttributeError("only a dense grammar has A and B: use `counts`")
-        return self.model.unflatten(self.counts)
+        return tables[name]
 
 
 def score(
@@ -116,8 +114,7 @@ def surprisals(model: Model, corpus: Corpus, *, threads: int | None = None) -> I
     text = corpus.with_tokenization(model.tokenization)
     batch, lacking = text.encoded(model.terminals)
     batch = batch.without_brackets()
-    if not isinstance(model, Hmm):
-        check_charts(text, model, *batch.chart_sizes())
+    checked_cost(text, model, batch)
     found, offsets = token_log_probabilities(model, batch, threads or limits.cores()), offsets_of(batch.lengths + 1)
     report_unparsed(text, np.add.reduceat(found, offsets[:-1]), lacking)
     bits = -found / math.log(2) + 0.0

@@ -1,4 +1,4 @@
-"""What every kernel does with a piece of a shard, and how a sentence that scaling lost is redone."""
+"""What every kernel does with a piece of a corpus, and how a sentence that scaling lost is redone."""
 
 from __future__ import annotations
 
@@ -11,6 +11,26 @@ import numpy as np
 
 from scfg_mpi.arrays import Floats, Ints
 from scfg_mpi.corpus.batch import Batch
+
+SPANS_A_PIECE = 12_000  # They take about a hundredth of a second with 15 symbols.
+
+
+class ChartCost(NamedTuple):
+    """What a kernel needs for each sentence of a batch."""
+
+    work: Floats  # The corpus is cut into pieces of about one unit, which should take a hundredth of a second or more.
+    bytes: Floats
+    splits: Floats  # A sentence with too many would never be finished.
+
+    @classmethod
+    def of_charts(cls, batch: Batch, *, split: float, cell_bytes: float, span: float = 1) -> ChartCost:
+        """For a chart over the spans that cross no bracket.
+
+        `span` is the work for a span over that with 15 symbols, and `split` the work for a split over that for a span.
+        """
+        spans, splits = batch.chart_sizes()
+        work = (spans + split * splits + 0.5 * batch.lengths) * span / SPANS_A_PIECE
+        return cls(work, 2 * spans * cell_bytes, splits)
 
 
 @dataclass(frozen=True, eq=False)

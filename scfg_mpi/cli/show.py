@@ -22,39 +22,31 @@ def command(path: str, start: str | None, cutoff: float, encoding: str | None, a
     model = scfg_mpi.load(path, start=start, encoding=encoding)
     summary, rules = scfg_mpi.show(model), list(model.rules(cutoff))
     history = model.history or scfg_mpi.History()
-    tables: dict[str, Any] = {}
-    if isinstance(model, scfg_mpi.IdlpGrammar):
-        tables["dominance"] = [rule._asdict() for rule in model.dominance() if rule.probability > cutoff]
-        tables["precedence"] = [
-            {"first": a, "second": b, "probability": p} for (a, b), p in model.precedence().items() if p > cutoff
-        ]
+    listings = model.listings(cutoff)
     if as_json:
         print_json(
             summary,
             start=model.as_rules().symbols[0],
             listed=[rule._asdict() for rule in rules],
             search=history.search,
-            **tables,
+            **{listing.key: listing.records for listing in listings},
         )
         return
-    print_facts(_facts(summary, history, f"{len(rules):,} above {cutoff:g}"), "# ")
-    if tables:
-        print("\n# dominance: P(children, in any order | parent)")
-        print_lines(
-            f"{r['parent']} -> {{{', '.join(r['children'])}}} [{r['probability']:.6g}]" for r in tables["dominance"]
-        )
-        print("\n# precedence: P(first before second)")
-        print_lines(f"{r['first']} < {r['second']} [{r['probability']:.6g}]" for r in tables["precedence"])
+    print_facts(_facts(summary, history, model.description().symbol_noun, f"{len(rules):,} above {cutoff:g}"), "# ")
+    for listing in listings:
+        print(f"\n# {listing.title}")
+        print_lines(listing.lines)
+    if listings:
         print("\n# lexicon")
         rules = [rule for rule in rules if len(rule.children) == 1 and isinstance(rule.children[0], scfg_mpi.Terminal)]
     print_lines(map(str, rules))
 
 
-def _facts(summary: scfg_mpi.Summary, history: scfg_mpi.History, listed: str) -> dict[str, Any]:
+def _facts(summary: scfg_mpi.Summary, history: scfg_mpi.History, symbol_noun: str, listed: str) -> dict[str, Any]:
     most = history.options.get("iterations")
     return {
         "family": summary.family,
-        "states" if summary.family == "hmm" else "nonterminals": summary.nonterminals,
+        symbol_noun: summary.nonterminals,
         "preterminals": summary.preterminals or None,
         "terminals": summary.terminals,
         "rules": f"{summary.rules:,}, {listed}",

@@ -36,10 +36,13 @@ class Leaf(NamedTuple):
     kept: bool
 
 
-class _Terminals(NamedTuple):
-    batch: Batch
+class _Tokens(NamedTuple):
+    """The sentences keep the numbers that the reader gave. Case and rare words only change the small table `types`."""
+
+    sentences: Batch
+    types: Ints  # For each of the reader's numbers, this is its place in the vocabulary.
     vocabulary: tuple[str, ...]
-    rows: Ints  # each sentence's number in the text
+    rows: Ints  # This is each sentence's number in the text.
     unknown: str | None
 
 
@@ -93,27 +96,33 @@ class Corpus:
         return cls(text, Tokenization(tokens, lowercase, drop_punctuation), min_count, max_length)
 
     def __len__(self) -> int:
-        return len(self.batch)
+        return len(self.rows)
 
     def __iter__(self) -> Iterator[list[str]]:
         for index in range(len(self)):
             yield [self.vocabulary[token] for token in self.batch.sentence(index)[0].tolist()]
 
     def __repr__(self) -> str:
-        return f"Corpus({len(self)} sentences, {len(self.batch.tokens)} {self.kind}, from {self.format})"
+        return f"Corpus({len(self)} sentences, {self.lengths.sum()} {self.kind}, from {self.format})"
+
+    @cached_property
+    def batch(self) -> Batch:
+        """The sentences in the numbering of `vocabulary`."""
+        return self._numbered(self._tokens.types)
 
     @property
-    def batch(self) -> Batch:
-        return self._terminals.batch
+    def lengths(self) -> Ints:
+        """The number of tokens in each sentence."""
+        return self._tokens.sentences.lengths
 
     @property
     def vocabulary(self) -> tuple[str, ...]:
         """The tokens that occur, sorted."""
-        return self._terminals.vocabulary
+        return self._tokens.vocabulary
 
     @property
     def rows(self) -> Ints:
-        return self._terminals.rows
+        return self._tokens.rows
 
     @property
     def format(self) -> str:
@@ -126,7 +135,7 @@ class Corpus:
     @property
     def tokenization(self) -> Tokenization:
         """What a model of this corpus must remember."""
-        return replace(self.settings, tokens=self.kind, unknown=self._terminals.unknown)
+        return replace(self.settings, tokens=self.kind, unknown=self._tokens.unknown)
 
     @property
     def skipped(self) -> int:
@@ -150,11 +159,13 @@ class Corpus:
         lookup = self.tokenization.lookup
         numbers = np.array([lookup(token, index) for token in self.vocabulary], np.int32)
         lacking = [self.vocabulary[token] for token in np.flatnonzero(numbers < 0)]
-        return replace(self.batch, tokens=numbers[self.batch.tokens]), lacking
+        return self._numbered(numbers[self._tokens.types]), lacking
 
     def fingerprint(self) -> str:
+        """A digest by which a checkpoint knows its corpus."""
         digest = hashlib.sha256("\0".join(self.vocabulary).encode())
-        for values in self.batch.arrays().values():
+        batch = self.batch
+        for values in (batch.tokens, batch.offsets, batch.weights, batch.brackets, batch.bracket_offsets):
             digest.update(np.ascontiguousarray(values).ravel().data)
         return digest.hexdigest()
 
@@ -173,13 +184,17 @@ class Corpus:
                 leaves.append(Leaf(form, None if text.tags is None else text.forms[tag], kept))
         return leaves
 
+    def _numbered(self, numbers: Ints) -> Batch:
+        sentences = self._tokens.sentences
+        return replace(sentences, tokens=numbers[sentences.tokens])
+
     @cached_property
     def _dropped(self) -> Bools:
         drop = self.settings.drop_punctuation
         return np.array([drop and is_punctuation(form) for form in self.text.forms], bool)
 
     @cached_property
-    def _terminals(self) -> _Terminals:
+    def _tokens(self) -> _Tokens:
         batch, forms = self._split()
         batch, rows = self._kept(batch.tidied())
         frequencies = np.zeros(len(forms))
@@ -205,7 +220,7 @@ class Corpus:
         numbers = np.zeros(len(forms), np.int32)
         numbers[list(names)] = [index[classes.get(name, name)] for name in names.values()]
         unknown = commonest(sorted(classes.values())) or self.settings.unknown
-        return _Terminals(replace(batch, tokens=numbers[batch.tokens]), vocabulary, rows, unknown)
+        return _Tokens(batch, numbers, vocabulary, rows, unknown)
 
     def _split(self) -> tuple[Batch, Sequence[str]]:
         """The text as words, tags or characters, without any punctuation that is to go."""

@@ -5,16 +5,16 @@ from __future__ import annotations
 from array import array
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import chain, count
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, count, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from scfg_mpi import limits
-from scfg_mpi.arrays import Ints
-from scfg_mpi.corpus.batch import Batch
+from scfg_mpi.arrays import Ints, offsets_of
+from scfg_mpi.corpus.batch import Annotation, Batch
 from scfg_mpi.errors import InputError
 
 CHECK_EVERY = 1 << 20  # tokens
@@ -22,16 +22,21 @@ TOO_LARGE = "use a part of it, or list repeated lines once and use --counts"
 
 
 class Sentence(NamedTuple):
+    """What a reader found on one line, or from that line on."""
+
     line: int
     words: Sequence[str]
     tags: Sequence[str] | None = None
     brackets: Iterable[Sequence[int]] = ()
     weight: float = 1.0
+    labels: Sequence[str] | None = None  # A labelled tree has one for each bracket, and both are in preorder.
+    name: str | None = None  # A record of FASTA has one, for example.
+    annotations: Mapping[str, Sequence[Sequence[int]]] | None = None  # Each holds rows of whole numbers.
 
 
 @dataclass(frozen=True, eq=False)
 class Text:
-    """Words and tags are both numbers into `forms`. A word without a tag is its own tag.
+    """Words, tags and labels are all numbers into `forms`. A word without a tag is its own tag.
 
     The brackets are not yet tidied: one around a single word matters if that word becomes characters.
     """
@@ -40,8 +45,11 @@ class Text:
     tags: Ints | None
     forms: tuple[str, ...]
     lines: Ints
-    files: tuple[tuple[int, str], ...]  # (first sentence, name)
+    files: tuple[tuple[int, str], ...]  # Each is the number of a file's first sentence, and the file's name.
     formats: tuple[str, ...]
+    labels: Ints | None = None  # There is one for each bracket, which is -1 if the bracket has none.
+    names: Mapping[int, str] = field(default_factory=dict)  # These are of the sentences that have one.
+    annotations: Mapping[str, Annotation] = field(default_factory=dict)  # These are any besides the brackets.
 
     def place(self, sentence: int) -> str:
         file = bisect_right(self.files, sentence, key=lambda entry: entry[0]) - 1
@@ -55,14 +63,25 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
     words, tags, brackets, lines = array("i"), array("i"), array("i"), array("i")
     offsets, bracket_offsets, weights = array("q", [0]), array("q", [0]), array("d")
     starts, formats, checked = [], [], 0
+    labels, names = array("i"), {}
+    annotations: dict[str, dict[int, Ints]] = defaultdict(dict)
     for name, format, sentences in files:
         starts.append((len(weights), name))
         formats.append(format)
-        for line, its_words, its_tags, its_brackets, weight in sentences:
+        for line, its_words, its_tags, its_brackets, weight, its_labels, its_name, its_annotations in sentences:
             if its_tags:
                 tags.extend(words[len(tags) :])
                 tags.extend(map(number, its_tags))
             words.extend(map(number, its_words))
+            if its_labels:
+                labels.extend(repeat(-1, len(brackets) // 2 - len(labels)))
+                labels.extend(map(number, its_labels))
+            if its_name is not None:
+                names[len(weights)] = its_name
+            if its_annotations:
+                for key, rows in its_annotations.items():
+                    if len(rows):
+                        annotations[key][len(weights)] = np.array(rows, np.int32)
             if its_brackets:
                 brackets.extend(chain.from_iterable(its_brackets))
             offsets.append(len(words))
@@ -81,7 +100,9 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
                 limits.require_memory(needed, "the corpus up to here", TOO_LARGE, f"{name}:{line}")
     if tags:
         tags.extend(words[len(tags) :])
-    batch = Batch(
+    if labels:
+        labels.extend(repeat(-1, len(brackets) // 2 - len(labels)))
+    batch = Batch.bracketed(
         np.asarray(words),
         np.asarray(offsets),
         np.asarray(weights),
@@ -95,4 +116,14 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
         np.asarray(lines),
         tuple(starts),
         tuple(dict.fromkeys(formats)),
+        np.asarray(labels) if labels else None,
+        names,
+        {key: _annotation(rows, len(weights)) for key, rows in annotations.items()},
     )
+
+
+def _annotation(rows: Mapping[int, Ints], sentences: int) -> Annotation:
+    """From the rows of those sentences that have any."""
+    sizes = np.zeros(sentences, np.int64)
+    sizes[list(rows)] = list(map(len, rows.values()))
+    return Annotation(np.concatenate(list(rows.values())), offsets_of(sizes))

@@ -12,7 +12,7 @@ from scfg_mpi.arrays import Floats
 from scfg_mpi.chart.binary import BinaryRules
 from scfg_mpi.errors import InputError, quote, some
 from scfg_mpi.grammar.equations import conditioned, expected_uses, productive, reachable, total_probabilities
-from scfg_mpi.grammar.rules import RuleGrammar
+from scfg_mpi.grammar.rule_list import RuleList
 
 SLACK = 1e-6  # a grammar on the edge of consistency has its total only to about the root of the rounding error
 HAND_WRITTEN = 1000  # terminals, past which those in capitals are taken for words
@@ -67,7 +67,7 @@ def require_distribution(rules: BinaryRules, what: str, finite: bool = True) -> 
     return mass
 
 
-def diagnose(grammar: RuleGrammar) -> Diagnostics:
+def diagnose(grammar: RuleList) -> Diagnostics:
     rules, symbols = grammar.binary_rules(), grammar.symbols
     mass = measure(rules)
     unreachable, unproductive = (
@@ -78,7 +78,7 @@ def diagnose(grammar: RuleGrammar) -> Diagnostics:
     return Diagnostics(mass.consistent, mass.total, mass.expected_length, unreachable, unproductive, suspects)
 
 
-def check_derives(grammar: RuleGrammar) -> None:
+def check_derives(grammar: RuleList) -> None:
     """Refuse a grammar with a cycle of unary rules that nothing leaves, or that derives nothing."""
     rules = grammar.binary_rules()
     trapped = rules.by_parent(rules.weight * rules.is_unary) > 1 - LEAK
@@ -99,7 +99,7 @@ def check_derives(grammar: RuleGrammar) -> None:
         raise InputError(cause, "add the missing rules, or choose another --start")
 
 
-def _suspects(grammar: RuleGrammar, unreachable: Names, unproductive: Names) -> tuple[tuple[str, str], ...]:
+def _suspects(grammar: RuleList, unreachable: Names, unproductive: Names) -> tuple[tuple[str, str], ...]:
     """Names that are close to a symbol's and look wrong: useless symbols, and rare terminals used like symbols."""
     if grammar.labels:  # a program named these symbols
         return ()

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from scfg_mpi.arrays import Arrays, Floats, ratio
+from scfg_mpi.arrays import Arrays, Floats, Ints, ratio
 from scfg_mpi.chart.hmm import HmmKernel
+from scfg_mpi.chart.kernel import ChartCost
+from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.dense import DenseGrammar
-from scfg_mpi.grammar.model import Model, Terminal
+from scfg_mpi.grammar.description import Chain, Description
+from scfg_mpi.grammar.model import OTHER_WORDS, Emissions, Excerpt, Model, Terminal, table_emissions, table_excerpt
 from scfg_mpi.grammar.rules import RuleGrammar
+from scfg_mpi.limits import require_memory
+
+TOKENS_A_PIECE = 16_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,6 +27,8 @@ class Hmm(Model):
     """A state emits a terminal and then moves or ends: `transition[i].sum() + end[i]` is one. Symbols are states."""
 
     family = "hmm"
+    options = frozenset({"states", "variational"})
+    uses_brackets = False
     start: Floats
     transition: Floats
     end: Floats
@@ -29,6 +38,19 @@ class Hmm(Model):
         K, V = len(self.symbols), len(self.terminals)
         if [array.shape for array in self.arrays().values()] != [(K,), (K, K), (K,), (K, V)]:
             raise InputError(f"the arrays of the HMM do not fit {K} states and {V} terminals")
+
+    @classmethod
+    def uniform(cls, terminals: tuple[str, ...], options: Mapping[str, Any]) -> Hmm:
+        states = options["states"]
+        require_memory(128.0 * states * (states + len(terminals)), f"an HMM of {states:,} states", "use fewer --states")
+        return cls(
+            start=np.full(states, 1 / states),
+            transition=np.full((states, states), 1 / (states + 1)),
+            end=np.full(states, 1 / (states + 1)),
+            emission=np.full((states, len(terminals)), 1 / len(terminals)),
+            symbols=tuple(f"Q{state + 1}" for state in range(states)),
+            terminals=terminals,
+        )
 
     @property
     def parameters(self) -> Floats:
@@ -91,5 +113,27 @@ class Hmm(Model):
         names |= {key: arrays[key].astype(float) for key in ("start", "transition", "end", "emission")}
         return cls(**names)
 
-    def _split_cost(self) -> None:
-        return None
+    def chart_cost(self, batch: Batch) -> ChartCost:
+        """Forward-backward takes time and memory in proportion to the tokens, and has no splits."""
+        lengths = batch.lengths
+        return ChartCost(lengths / TOKENS_A_PIECE, 16.0 * len(self.symbols) * lengths, np.zeros(len(batch)))
+
+    def structure(self) -> Hashable:
+        return self.family, self.symbols, self.terminals
+
+    def emissions(self) -> Emissions:
+        K = len(self.symbols)
+        return table_emissions(K * (K + 2), K, len(self.terminals))
+
+    def excerpt(self, words: Ints) -> Excerpt:
+        K = len(self.symbols)
+        emission, places = table_excerpt(K * (K + 2), self.emission, words)
+        terminals = (*(self.terminals[word] for word in words.tolist()), OTHER_WORDS)
+        return Excerpt(replace(self, emission=emission, terminals=terminals), places)
+
+    def normal_form(self) -> DenseGrammar:
+        return self.as_dense()
+
+    def description(self) -> Description:
+        chain = Chain(self.start, self.transition, self.end, self.emission)
+        return super().description()._replace(symbol_noun="states", chain=chain)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from scfg_mpi.arrays import Arrays, Floats, Ints, ratio, sum_by
+from scfg_mpi.grammar.dense import DenseGrammar
+from scfg_mpi.grammar.description import Description, Listing
 from scfg_mpi.grammar.equations import expected_uses
 from scfg_mpi.grammar.model import Model, Rule, Terminal
 from scfg_mpi.grammar.rules import RuleGrammar
@@ -22,6 +25,16 @@ class IdlpGrammar(RuleGrammar):
     """
 
     family = "idlp"
+    trained_as = "idlp"
+    options = frozenset({"nonterminals", "preterminals", "floor"})
+
+    @classmethod
+    def uniform(cls, terminals: tuple[str, ...], options: Mapping[str, Any]) -> Self:
+        return cls.from_grammar(DenseGrammar.uniform(terminals, options))
+
+    @classmethod
+    def starting_from(cls, grammar: Model) -> Self:
+        return grammar if isinstance(grammar, cls) else cls.from_grammar(grammar)
 
     @classmethod
     def from_grammar(cls, model: Model) -> Self:
@@ -29,7 +42,7 @@ class IdlpGrammar(RuleGrammar):
         grammar = model.as_rules()
         uses = expected_uses(grammar.binary_rules())
         if uses is not None:
-            grammar = grammar.with_parameters(grammar.probabilities * uses.clip(1e-12)[grammar.shapes.parents])
+            grammar = replace(grammar, probabilities=grammar.probabilities * uses.clip(1e-12)[grammar.shapes.parents])
         labels = dict(zip(grammar.symbols, grammar.labels or grammar.symbols, strict=True))
         rules: list[tuple[str, tuple[str, ...], float]] = []
         chains: dict[tuple[str, ...], str] = {}
@@ -53,13 +66,13 @@ class IdlpGrammar(RuleGrammar):
         """Dominance sums the counts of a rule's two orders, and precedence those of an order over all parents."""
         counts = np.where(self.totals(counts) > 0, counts, self.probabilities * 1e-100)
         pairs, sets, orders, unordered = self._groups()
-        shares = ratio(_shared(orders, counts[pairs]), _shared(unordered, counts[pairs]))
-        counts[pairs] = _shared(sets, counts[pairs]) * shares
+        shares = ratio(_group_sums(orders, counts[pairs]), _group_sums(unordered, counts[pairs]))
+        counts[pairs] = _group_sums(sets, counts[pairs]) * shares
         return super().reestimated(counts)
 
     def untied(self) -> RuleGrammar:
         """The same rules as a plain grammar, whose orders training may then change for each parent alone."""
-        return RuleGrammar(**vars(self))
+        return RuleGrammar.from_model(self)
 
     def dominance(self) -> list[Rule]:
         """P(children | parent) for each unordered set of symbols, by parent, the likeliest first."""
@@ -74,6 +87,29 @@ class IdlpGrammar(RuleGrammar):
             (self.child_name(first[r]), self.child_name(last[r])): float(p)
             for r, p in zip(indices, probabilities, strict=True)
         }
+
+    def description(self) -> Description:
+        """The two orders of a pair share one parameter."""
+        lexical = int((self.binary_rules().is_lexical[: len(self.parameters)] & (self.parameters > 0)).sum())
+        return Description(parameters=lexical + len(self._dominance()[0]) + len(self._precedence()[0]) // 2)
+
+    def listings(self, cutoff: float) -> list[Listing]:
+        dominance = [rule for rule in self.dominance() if rule.probability > cutoff]
+        precedence = [(first, second, p) for (first, second), p in self.precedence().items() if p > cutoff]
+        return [
+            Listing(
+                "dominance",
+                "dominance: P(children, in any order | parent)",
+                [rule._asdict() for rule in dominance],
+                [f"{parent} -> {{{', '.join(children)}}} [{p:.6g}]" for parent, children, p in dominance],
+            ),
+            Listing(
+                "precedence",
+                "precedence: P(first before second)",
+                [{"first": first, "second": second, "probability": p} for first, second, p in precedence],
+                [f"{first} < {second} [{p:.6g}]" for first, second, p in precedence],
+            ),
+        ]
 
     def _groups(self) -> tuple[Ints, Ints, Ints, Ints]:
         """The rules with two children; for each, the numbers of its dominance rule, ordered and unordered pair."""
@@ -98,10 +134,10 @@ class IdlpGrammar(RuleGrammar):
 
     def _precedence(self) -> tuple[Ints, Floats]:
         (pairs, _, orders, unordered), (first, last) = self._groups(), self.shapes.ends()
-        both = _shared(unordered, self.probabilities[pairs])
+        both = _group_sums(unordered, self.probabilities[pairs])
         chosen = np.unique(orders, return_index=True)[1]
         chosen = chosen[(both[chosen] > 0) & (first != last)[pairs[chosen]]]
-        return pairs[chosen], ratio(_shared(orders, self.probabilities[pairs]), both)[chosen]
+        return pairs[chosen], ratio(_group_sums(orders, self.probabilities[pairs]), both)[chosen]
 
     def arrays(self) -> Arrays:
         """The two tables are derived from the rules, and are stored for readers of the file."""
@@ -114,6 +150,6 @@ def _numbered(keys: Ints) -> Ints:
     return np.unique(keys, return_inverse=True)[1]
 
 
-def _shared(groups: Ints, values: Floats) -> Floats:
+def _group_sums(groups: Ints, values: Floats) -> Floats:
     """For each value, the sum over its group."""
     return sum_by(groups, values, 0)[groups]

@@ -13,11 +13,12 @@ from scfg_mpi.chart.closure import star
 from scfg_mpi.errors import InputError, warn
 from scfg_mpi.grammar.empty import NonEmpty
 from scfg_mpi.grammar.equations import conditioned, productive, useful
+from scfg_mpi.grammar.rule_list import RuleList
 from scfg_mpi.grammar.rules import RuleGrammar
 from scfg_mpi.limits import require_memory
 
 
-def to_cnf(grammar: RuleGrammar) -> RuleGrammar:
+def to_cnf(grammar: RuleList) -> RuleGrammar:
     """Rules with two symbols or one terminal, and no useless symbols.
 
     Two exceptions keep every probability exact. If the empty string has any, a start symbol that

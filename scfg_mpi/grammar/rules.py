@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, offsets_of, ratio, sum_by, take_rows
+from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, offsets_of, rows_of, sum_by, take_rows
 from scfg_mpi.chart.binary import BinaryRules
 from scfg_mpi.chart.dense import DenseKernel
-from scfg_mpi.chart.kernel import Kernel, Mapped
+from scfg_mpi.chart.kernel import ChartCost, Kernel, Mapped
 from scfg_mpi.chart.rules import RuleKernel
+from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.empty import NonEmpty
-from scfg_mpi.grammar.model import Model, Rule, Terminal, start_index
+from scfg_mpi.grammar.model import OTHER_WORDS, Emissions, Excerpt, Model
+from scfg_mpi.grammar.rule_list import RuleList, Terminal, index_of
 from scfg_mpi.grammar.shapes import RuleShapes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RuleGrammar(Model):
+class RuleGrammar(RuleList, Model):
     """Make one with `load`, `estimate` or `RuleGrammar.from_rules`."""
 
     family = "rules"
-    shapes: RuleShapes
-    probabilities: Floats
-    pseudo_counts: Floats | None = None  # added to each rule's expected count in training
-    labels: tuple[str, ...] | None = None  # what a tree shows for each symbol, if not its name; "" hides it
+    trained_as = "pcfg"
+    options = frozenset({"constraints", "variational"})
+
+    @staticmethod
+    def from_model(model: Model) -> RuleGrammar:
+        """Any model as a plain list of rules, each of which training may then change by itself."""
+        return RuleGrammar(**vars(model.as_rules()))
 
     @classmethod
     def from_rules(cls, rules: Iterable[tuple[str, Sequence[str], float]], start: str | None = None) -> Self:
@@ -46,7 +51,7 @@ class RuleGrammar(Model):
     def from_named_rules(
         cls, rules: Iterable[tuple[str, Sequence[str], float]], start: str, terminals: Sequence[str] = ()
     ) -> Self:
-        """Terminals are marked, repeated rules add up, and weights stay as they are."""
+        """From rules whose terminals are marked as `Terminal`. Repeated rules add up, and nothing is normalised."""
         symbols, words = {start: 0}, {word: m for m, word in enumerate(terminals)}
         weights: dict[tuple[int, ...], float] = {}
         for parent, children, weight in rules:
@@ -70,7 +75,8 @@ class RuleGrammar(Model):
         return cls(symbols=tuple(symbols), terminals=tuple(words), shapes=shapes, probabilities=probabilities)
 
     @classmethod
-    def from_binary_rules(cls, rules: BinaryRules, symbols: tuple[str, ...], like: Model) -> Self:
+    def from_binary_rules(cls, rules: BinaryRules, symbols: tuple[str, ...], like: Model | RuleList) -> Self:
+        """From rules of at most two children, over the terminals of `like`."""
         children = np.stack([np.where(rules.is_lexical, -1 - rules.terminal, rules.left), rules.right], axis=1)
         present = np.stack([~rules.is_empty, rules.is_binary], axis=1)
         shapes = RuleShapes(len(symbols), rules.parent, children[present], offsets_of(present.sum(axis=1)))
@@ -92,65 +98,61 @@ class RuleGrammar(Model):
     def as_rules(self) -> RuleGrammar:
         return self
 
-    def rule(self, index: int) -> Rule:
-        """The rule whose probability is `parameters[index]`."""
-        children = tuple(self.child_name(child) for child in self.shapes.right_side(index))
-        return Rule(self.symbols[self.shapes.parents[index]], children, float(self.probabilities[index]))
-
-    def rules(self, cutoff: float = 0) -> Iterator[Rule]:
-        kept = np.flatnonzero(self.probabilities > cutoff)
-        return map(self.rule, kept[np.lexsort((-self.probabilities[kept], self.shapes.parents[kept]))].tolist())
-
-    def child_name(self, child: int) -> str:
-        return self.symbols[child] if child >= 0 else Terminal(self.terminals[-1 - child])
-
-    def normalized(self) -> Self:
-        return replace(self, probabilities=ratio(self.probabilities, self.totals(self.probabilities)))
-
-    def with_only_rules(self, rules: Ints | Bools) -> Self:
-        """With just these rules, their weights unchanged."""
-        rules = np.arange(len(self.shapes))[rules]
-        old = self.shapes
-        shapes = RuleShapes(old.size, old.parents[rules], *take_rows(old.children, old.offsets, rules))
-        pseudo_counts = None if self.pseudo_counts is None else self.pseudo_counts[rules]
-        return replace(self, shapes=shapes, probabilities=self.probabilities[rules], pseudo_counts=pseudo_counts)
-
-    def reordered(self, order: Ints) -> Self:
-        """With the symbols `order`, which must include all that the rules use."""
-        old, number = self.shapes, np.zeros(len(self.symbols), np.int32)
-        number[order] = np.arange(len(order))
-        children = np.where(old.children >= 0, number[old.children.clip(0)], old.children)
-        return replace(
-            self,
-            symbols=tuple(self.symbols[i] for i in order),
-            labels=self.labels and tuple(self.labels[i] for i in order),
-            shapes=RuleShapes(len(order), number[old.parents], children, old.offsets),
-        )
-
-    def with_start(self, start: str) -> Self:
-        first = start_index(self, start)
-        return self.reordered(np.array([first, *np.delete(np.arange(len(self.symbols)), first)]))
-
-    def binary_rules(self) -> BinaryRules:
-        *columns, new = self.shapes.binarized
-        hidden = np.array([not label for label in self.labels or self.symbols] + [True] * new)
-        parent, left, right, terminal = columns
-        return BinaryRules(
-            hidden, len(self.terminals), parent, left, right, terminal, np.append(self.probabilities, np.ones(new))
-        )
-
-    def totals(self, values: Floats) -> Floats:
-        return sum_by(self.shapes.parents, values, len(self.symbols))[self.shapes.parents]
-
     def kernel(self, precision: str = "double") -> Kernel:
         rules = self.binary_rules()
-        if dense := _as_dense(rules, precision):
+        if dense := _dense_kernel(rules, precision):
             return dense
         form = NonEmpty(rules)
         return Mapped(RuleKernel(form.rules), lambda counts: form.counts(counts)[: len(self.shapes)])
 
-    def _cell_bytes(self) -> int:
-        return 16 * (1 + min(len(self.symbols) + self.shapes.binarized.new_symbols, 1000))
+    def chart_cost(self, batch: Batch) -> ChartCost:
+        """A list of rules fills every cell of the chart, whatever the brackets."""
+        cell_bytes = 16 * (1 + min(len(self.symbols) + self.shapes.binarized.new_symbols, 1000))
+        span = 1 if len(self.shapes) < 1000 else 4
+        return ChartCost.of_charts(batch.without_brackets(), span=span, split=0.08, cell_bytes=cell_bytes)
+
+    def structure(self) -> Hashable:
+        return self.family, self.symbols, self.terminals, self.labels, self.shapes
+
+    def prior_counts(self) -> Floats | None:
+        return self.pseudo_counts
+
+    def matching_rules(self, parent: int | None, children: Sequence[str | None]) -> Bools:
+        shapes = self.shapes
+        rules = (np.diff(shapes.offsets) == len(children)) & (parent is None or shapes.parents == parent)
+        for position, child in enumerate(children):
+            if child is not None:
+                is_terminal = isinstance(child, Terminal) or child not in self.symbols
+                number = -1 - index_of(child, self.terminals, "terminal") if is_terminal else self.symbols.index(child)
+                rules[rules] = shapes.children[shapes.offsets[:-1][rules] + position] == number
+        return rules
+
+    def emissions(self) -> Emissions:
+        rules, offsets = self.shapes.lexicon
+        return Emissions(rules, self.shapes.parents[rules], rows_of(offsets))
+
+    def excerpt(self, words: Ints) -> Excerpt:
+        old, (lexical, offsets) = self.shapes, self.shapes.lexicon
+        kept = np.append(old.outside_lexicon, take_rows(lexical, offsets, words[words < len(offsets) - 1])[0])
+        children, bounds = take_rows(old.children, old.offsets, kept)
+        children = np.where(children < 0, -1 - np.searchsorted(words, -1 - children), children)
+        shapes = RuleShapes(
+            old.size,
+            np.append(old.parents[kept], old.emitters).astype(np.int32),
+            np.append(children, np.full(len(old.emitters), -1 - len(words))).astype(np.int32),
+            np.append(bounds, bounds[-1] + 1 + np.arange(len(old.emitters))),
+        )
+        model = replace(
+            self,
+            terminals=(*(self.terminals[word] for word in words.tolist()), OTHER_WORDS),
+            shapes=shapes,
+            probabilities=np.pad(self.probabilities[kept], (0, len(old.emitters))),
+            pseudo_counts=None,
+        )
+        return Excerpt(model, np.append(kept, -1 - old.emitters))
+
+    def names(self) -> dict[str, tuple[str, ...]]:
+        return {**super().names(), "labels": self.labels or ()}
 
     def arrays(self) -> Arrays:
         shapes = self.shapes
@@ -191,7 +193,7 @@ def dense_arrays(rules: BinaryRules, nonterminals: int) -> tuple[Floats, Floats,
     return A.reshape(nonterminals, S, S), B.reshape(S, -1), places
 
 
-def _as_dense(rules: BinaryRules, precision: str) -> Kernel | None:
+def _dense_kernel(rules: BinaryRules, precision: str) -> Kernel | None:
     """The dense kernel, for a list that holds a good share of all the normal-form rules over its symbols."""
     if rules.hidden.any() or not (rules.is_binary | rules.is_lexical).all():
         return None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfg_mpi.arrays import Ints
+from scfg_mpi.arrays import Ints, offsets_of, rows_of
 from scfg_mpi.chart.binary import NONE
 
 
@@ -41,6 +41,27 @@ class RuleShapes:
         """Each rule's first and last child, which for an empty rule mean nothing."""
         padded = np.append(self.children, 0)
         return padded[self.offsets[:-1]], padded[self.offsets[1:] - 1]
+
+    @cached_property
+    def lexicon(self) -> tuple[Ints, Ints]:
+        """The rules that emit a single word, as a ragged array with a row for each terminal.
+
+        A terminal that also stands inside some longer rule has none here.
+        """
+        single = np.repeat(np.diff(self.offsets) == 1, np.diff(self.offsets))
+        alone = single & (self.children < 0) & ~np.isin(self.children, self.children[~single])
+        rules, words = rows_of(self.offsets)[alone], -1 - self.children[alone]
+        return rules[np.argsort(words, kind="stable")], offsets_of(np.bincount(words))
+
+    @cached_property
+    def outside_lexicon(self) -> Ints:
+        """All the other rules."""
+        return np.setdiff1d(np.arange(len(self)), self.lexicon[0])
+
+    @cached_property
+    def emitters(self) -> Ints:
+        """The parents of the rules in the `lexicon`."""
+        return np.unique(self.parents[self.lexicon[0]])
 
     @cached_property
     def binarized(self) -> Binarized:

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from scfg_mpi.arrays import Bools, Floats, Ints, sum_by
-from scfg_mpi.grammar.dense import DenseGrammar
-from scfg_mpi.grammar.hmm import Hmm
+from scfg_mpi.grammar.description import Chain
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.report.style import AS_TYPED, INK, SHADES, WIDTH, blank, label, shortened, tidy
 from scfg_mpi.report.symbols import Usage
@@ -41,21 +40,23 @@ class Table(NamedTuple):
 
 
 def matrices(model: Model, usage: Usage) -> Figure:
-    tables = _of_hmm(model, usage) if isinstance(model, Hmm) else _of_rules(usage, not isinstance(model, DenseGrammar))
+    description = model.description()
+    A, chain = description.binary_table, description.chain
+    tables = _of_chain(model, chain, usage) if chain else _of_rules(usage, with_a=A is None)
     heights = [table.height for table in tables]
-    if isinstance(model, DenseGrammar):
-        parents, children = _most(usage.weights[: len(model.A)], PARENTS), _most(usage.weights, CHILDREN)
+    if A is not None:
+        parents, children = _most(usage.weights[: len(A)], PARENTS), _most(usage.weights, CHILDREN)
         across = min(len(parents), 6 if len(children) <= 13 else 5 if len(children) <= 16 else 4)
         down = math.ceil(len(parents) / across)
         heights.insert(0, down * ((WIDTH - 0.6) / max(across, 4) + 0.2) + 0.7)
     figure = blank(sum(heights) + 0.6)
     *parts, key = figure.subfigures(len(heights) + 1, 1, height_ratios=[*heights, 0.6], squeeze=False)[:, 0]
-    if isinstance(model, DenseGrammar):
+    if A is not None:
         part = parts.pop(0)
-        cut = _cut((len(parents), len(model.A), "parents"), (len(children), len(model.B), "children"))
+        cut = _cut((len(parents), len(A), "parents"), (len(children), len(model.symbols), "children"))
         title = f"A: P(parent → left right), a panel for each parent, left children down and right across{cut}"
         part.suptitle(title, fontsize=11, fontweight="bold", color=INK)
-        _panels(part.subplots(down, across, squeeze=False), model, parents, children)
+        _panels(part.subplots(down, across, squeeze=False), model, A, parents, children)
     for part, table in zip(parts, tables, strict=True):
         part.suptitle(table.title, fontsize=11, fontweight="bold", color=INK)
         image = _shade(part.subplots(), table, min(9, 54 * table.cell))
@@ -65,13 +66,13 @@ def matrices(model: Model, usage: Usage) -> Figure:
     return figure
 
 
-def _panels(grid: Any, model: DenseGrammar, parents: Ints, children: Ints) -> None:
+def _panels(grid: Any, model: Model, A: Floats, parents: Ints, children: Ints) -> None:
     names, across = [model.symbols[child] for child in children], grid.shape[1]
     for number, axes in enumerate(grid.flat):
         if number >= len(parents):
             axes.set_axis_off()
             continue
-        values = model.A[parents[number]][np.ix_(children, children)]
+        values = A[parents[number]][np.ix_(children, children)]
         first, last = number % across == 0, number + across >= len(parents)
         _shade(axes, Table("", values, names * first, names * last), min(9, 520 / max(across, 4) / len(names)))
         axes.set_title(shortened(model.symbols[parents[number]], 20), fontsize=9, color=INK, pad=3, **AS_TYPED)
@@ -89,18 +90,18 @@ def _shade(axes: Axes, table: Table, size: float) -> AxesImage:
     return image
 
 
-def _of_hmm(model: Hmm, usage: Usage) -> list[Table]:
+def _of_chain(model: Model, chain: Chain, usage: Usage) -> list[Table]:
     weights = dict(zip(usage.grammar.symbols, usage.weights, strict=True))
     uses = np.array([weights.get(state, 0) for state in model.symbols])
-    states, words = _most(uses, ROWS), _most(uses @ model.emission, COLUMNS)
-    words = words[_by_row(model.emission[np.ix_(states, words)])]
+    states, words = _most(uses, ROWS), _most(uses @ chain.emission, COLUMNS)
+    words = words[_by_row(chain.emission[np.ix_(states, words)])]
     names, cut = [model.symbols[i] for i in states], (len(states), len(uses), "states")
-    moves = np.block([[model.start[states], 0], [model.transition[np.ix_(states, states)], model.end[states, None]]])
+    moves = np.block([[chain.start[states], 0], [chain.transition[np.ix_(states, states)], chain.end[states, None]]])
     return [
         Table(f"A: P(next state | state){_cut(cut)}", moves, ["start", *names], [*names, "end"]),
         Table(
             f"B: P(terminal | state){_cut(cut, (len(words), len(model.terminals), 'terminals'))}",
-            model.emission[np.ix_(states, words)],
+            chain.emission[np.ix_(states, words)],
             names,
             [model.terminals[m] for m in words],
         ),

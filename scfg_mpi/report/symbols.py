@@ -14,7 +14,7 @@ from scfg_mpi.arrays import Floats, Ints, log, offsets_of, sum_by
 from scfg_mpi.chart.binary import BinaryRules
 from scfg_mpi.grammar.diagnostics import measure
 from scfg_mpi.grammar.model import Rule
-from scfg_mpi.grammar.rules import RuleGrammar
+from scfg_mpi.grammar.rule_list import RuleList
 
 RULES, PHRASES = 8, 5  # shown for a symbol
 SEARCHED = 30  # of a symbol's rules, those with the likeliest derivations are searched for phrases
@@ -39,7 +39,7 @@ class Symbol(NamedTuple):
 class Usage:
     """A grammar, with the weights that decide what of it is worth showing."""
 
-    grammar: RuleGrammar
+    grammar: RuleList
 
     @cached_property
     def binary(self) -> BinaryRules:

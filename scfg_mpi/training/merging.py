@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from scfg_mpi.arrays import Floats, Ints
-from scfg_mpi.grammar.dense import DenseGrammar, emits, symbol_names
+from scfg_mpi.grammar.dense import DenseGrammar, may_emit, symbol_names
 
 Shape = tuple[int, int]  # nonterminals, preterminals
 SMOOTHING = 0.05  # the weight of random rules beside a symbol's own
@@ -54,7 +54,7 @@ def split(grammar: DenseGrammar, rng: np.random.Generator, named: Collection[str
     """Each symbol gets a twin, which shares its uses. Noise lets them part, and revives rules that have died."""
     origins, N = _twice(grammar), 2 * len(grammar.A)
     A = grammar.A[np.ix_(origins[:N], origins, origins)] / 4 + SMOOTHING / len(origins) ** 2
-    B = (grammar.B[origins] + SMOOTHING * grammar.B.mean(axis=0)) * emits(N, len(origins) - N)
+    B = (grammar.B[origins] + SMOOTHING * grammar.B.mean(axis=0)) * may_emit(N, len(origins) - N)
     return _resized(grammar, origins, A * rng.exponential(size=A.shape), B * rng.exponential(size=B.shape), named)
 
 
@@ -83,7 +83,7 @@ def reallocated(grammar: DenseGrammar, shape: Shape, rng: np.random.Generator, n
 def revived(grammar: DenseGrammar) -> DenseGrammar:
     """With a trace of every rule, so that no sentence is impossible, whatever part of a corpus it was trained on."""
     A = grammar.A + TRACE / grammar.A[0].size
-    grammar = replace(grammar, A=A, B=grammar.B + TRACE / grammar.B.shape[1] * emits(*shape_of(grammar)))
+    grammar = replace(grammar, A=A, B=grammar.B + TRACE / grammar.B.shape[1] * may_emit(*shape_of(grammar)))
     return grammar.reestimated(grammar.parameters)
 
 
@@ -93,7 +93,7 @@ def _twice(grammar: DenseGrammar) -> Ints:
 
 
 def _random(N: int, P: int, V: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    return rng.exponential(size=(N, N + P, N + P)) / (N + P) ** 2, rng.exponential(size=(N + P, V)) / V * emits(N, P)
+    return rng.exponential(size=(N, N + P, N + P)) / (N + P) ** 2, rng.exponential(size=(N + P, V)) / V * may_emit(N, P)
 
 
 def _resized(grammar: DenseGrammar, origins: Ints, A: Floats, B: Floats, named: Collection[str]) -> DenseGrammar:

@@ -12,6 +12,7 @@ from scfg_mpi.grammar.dense import DenseGrammar, require_room
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.idlp import IdlpGrammar
 from scfg_mpi.grammar.model import Model
+from scfg_mpi.grammar.rules import RuleGrammar
 from scfg_mpi.training.constraints import Constraints
 from scfg_mpi.training.em import em
 from scfg_mpi.training.fit import Fit
@@ -39,7 +40,7 @@ def template(options: Options, corpus: Corpus, grammar: Model | None, constraint
     elif options.floor:
         model = raised(grammar, corpus, options.floor, options.nonterminals, options.preterminals, options.seed)
     else:
-        model = grammar.as_rules() if grammar.family == "hmm" and options.model != "hmm" else grammar
+        model = RuleGrammar.from_model(grammar) if grammar.family == "hmm" and options.model != "hmm" else grammar
     if options.model == "idlp" and not isinstance(model, IdlpGrammar):
         model = IdlpGrammar.from_grammar(model)
     elif options.model == "pcfg" and isinstance(model, IdlpGrammar):

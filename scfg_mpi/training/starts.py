@@ -9,7 +9,7 @@ import numpy as np
 from scfg_mpi.arrays import Floats
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.errors import InputError, warn
-from scfg_mpi.grammar.dense import DenseGrammar, emits, require_room, symbol_names
+from scfg_mpi.grammar.dense import DenseGrammar, may_emit, require_room, symbol_names
 from scfg_mpi.grammar.hmm import Hmm
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.grammar.rules import dense_arrays
@@ -23,7 +23,7 @@ def uniform_grammar(nonterminals: int, preterminals: int, terminals: tuple[str, 
     require_room(nonterminals, preterminals, len(terminals))
     size = nonterminals + preterminals
     A = np.full((nonterminals, size, size), 1 / size**2)
-    B = emits(nonterminals, preterminals) * np.full(len(terminals), 1 / len(terminals))
+    B = may_emit(nonterminals, preterminals) * np.full(len(terminals), 1 / len(terminals))
     grammar = DenseGrammar(A=A, B=B, symbols=symbol_names([None] * size, nonterminals), terminals=terminals)
     return grammar.reestimated(grammar.parameters)
 

@@ -55,7 +55,7 @@ class Worker:
         self.model = unpack(description, arrays)
 
     def take_shard(self, name: str) -> None:
-        self.shards[name] = shard_of(Batch(**self.ranks.hand_out()))
+        self.shards[name] = shard_of(Batch.from_arrays(self.ranks.hand_out()))
 
     def expect(
         self,
@@ -98,7 +98,7 @@ class Worker:
         self.decoder = Decoder(self.model, method, threshold)
 
     def decode(self, mine: Batch | None = None) -> list[Message]:
-        batch = Batch(**self.ranks.hand_out()) if mine is None else mine
+        batch = Batch.from_arrays(self.ranks.hand_out()) if mine is None else mine
         parts = np.array_split(np.arange(len(batch)), min(len(batch), 4 * self.threads) or 1)
         decoded = in_order(lambda rows: self.decoder.decode(batch.take(rows)), parts, self.threads)
         return self.ranks.gather(({"steps": [steps for part in decoded for steps in part]}, {}))

@@ -9,6 +9,7 @@ import numpy as np
 
 from scfg_mpi import limits
 from scfg_mpi.arrays import Bools, Floats, Ints, sum_by
+from scfg_mpi.chart.kernel import ChartCost
 from scfg_mpi.chart.shard import Shard
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
@@ -24,17 +25,12 @@ class Workload:
 
     def __init__(self, corpus: Corpus, model: Model, brackets: bool) -> None:
         batch, self.lacking = corpus.encoded(model.terminals)
-        split_cost = model._split_cost()
-        self.batch = batch if brackets and split_cost is not None else batch.without_brackets()
+        self.batch = batch if brackets and model.uses_brackets else batch.without_brackets()
         self.rows, self.places = self.batch.distinct()
         self.weights, known = sum_by(self.places, batch.weights, len(self.rows)), batch.known[self.rows]
         self.unknown = float(self.weights[~known].sum())
         self._keep(known)
-        spans, splits = self.batch.chart_sizes()
-        if split_cost is not None:
-            check_charts(corpus, model, spans, splits)
-        spans, splits, tokens = spans[self.rows], splits[self.rows], batch.lengths[self.rows]
-        self.costs = tokens.astype(float) if split_cost is None else _cost(spans, splits, tokens, split_cost)
+        self.costs = 12000 * checked_cost(corpus, model, self.batch).work[self.rows]
 
     def take(self, hand: Ints) -> Batch:
         return replace(self.batch.take(self.rows[hand]), weights=self.weights[hand])
@@ -62,17 +58,21 @@ def shard_of(batch: Batch) -> Shard:
     return Shard(batch, _cost(*batch.chart_sizes(), batch.lengths))
 
 
-def check_charts(corpus: Corpus, model: Model, spans: Floats, splits: Floats) -> None:
+def check_charts(corpus: Corpus, model: Model, *_: Floats) -> None:
+    checked_cost(corpus, model, corpus.batch.without_brackets())
+
+
+def checked_cost(corpus: Corpus, model: Model, batch: Batch) -> ChartCost:
     """Refuse a sentence whose chart would not fit in memory, or would never be finished."""
-    if not isinstance(getattr(model, "A", None), np.ndarray):  # a list of rules fills every cell, brackets or not
-        spans, splits = corpus.batch.without_brackets().chart_sizes()
-    worst = int(splits.argmax())
-    what, place = f"the chart of this sentence of {corpus.batch.lengths[worst]:,} tokens", corpus.place(worst)
-    limits.require_memory(2 * spans[worst] * model._cell_bytes(), what, REMEDY, place)
-    if splits[worst] > limits.UNBRACKETED_TOKENS**3 / 6:
+    cost = model.chart_cost(batch)
+    worst = int(cost.bytes.argmax())
+    what, place = f"the chart of this sentence of {batch.lengths[worst]:,} tokens", corpus.place(worst)
+    limits.require_memory(cost.bytes[worst], what, REMEDY, place)
+    if cost.splits[worst] > limits.UNBRACKETED_TOKENS**3 / 6:
         raise InputError(
             f"{what} is past the limit of {limits.UNBRACKETED_TOKENS:,} tokens without brackets", REMEDY, place
         )
+    return cost
 
 
 def _cost(spans: Floats, splits: Floats, tokens: Ints, split_cost: float = 0.08) -> Floats:

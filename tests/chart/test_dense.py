@@ -40,7 +40,7 @@ def random_brackets(rng, length, share):
 
 def batch_of(sentences, brackets=None, weights=None):
     brackets = brackets or [[]] * len(sentences)
-    return Batch(
+    return Batch.bracketed(
         np.concatenate(sentences).astype(np.int32),
         offsets_of([len(tokens) for tokens in sentences]),
         np.ones(len(sentences)) if weights is None else weights,
@@ -222,10 +222,13 @@ GOOD = batch_of([np.array([0, 1, 1, 0]), np.array([1])], [[(0, 2)], []])
         ({"batch": replace(GOOD, offsets=np.array([0, 4, 6]))}, "offsets"),
         ({"batch": replace(GOOD, offsets=np.array([0, 5, 5]))}, "empty"),
         ({"batch": replace(GOOD, weights=np.ones(3))}, "offsets"),
-        ({"batch": replace(GOOD, brackets=np.array([[2, 5]], np.int32))}, "brackets"),
-        ({"batch": replace(GOOD, brackets=np.array([[-1, 2]], np.int32))}, "brackets"),
-        ({"batch": replace(GOOD, brackets=np.array([[7, 9]], np.int32))}, "brackets"),
-        ({"batch": replace(GOOD, brackets=np.array([[0, 2, 3]], np.int32))}, "a start and an end"),
+        ({"batch": GOOD.annotated("brackets", np.array([[2, 5]], np.int32), GOOD.bracket_offsets)}, "brackets"),
+        ({"batch": GOOD.annotated("brackets", np.array([[-1, 2]], np.int32), GOOD.bracket_offsets)}, "brackets"),
+        ({"batch": GOOD.annotated("brackets", np.array([[7, 9]], np.int32), GOOD.bracket_offsets)}, "brackets"),
+        (
+            {"batch": GOOD.annotated("brackets", np.array([[0, 2, 3]], np.int32), GOOD.bracket_offsets)},
+            "a start and an end",
+        ),
         ({"blocks": [np.ones((3, 3, 2))]}, "wrong shape"),
         ({"blocks": [np.ones((3, 3, 3))] * 2}, "one block or four"),
         ({"lexicon": np.ones((2, 4)), "emitted": np.zeros((2, 4))}, "lexicon has the wrong shape"),

@@ -27,7 +27,7 @@ class Rules:
         self.closures = _entries(tables.closure), _entries(tables.hidden_closure)
 
     def count(self, arrays: tuple[Any, ...], log_probabilities: Floats, counts: Floats | None) -> None:
-        batch = Batch(*arrays)
+        batch = Batch.bracketed(*arrays)
         for s, chart in enumerate(self._charts(batch, np.logaddexp, 0)):
             log_probabilities[s] = chart.total
             if counts is not None and chart.total > -np.inf:
@@ -37,11 +37,12 @@ class Rules:
 
     def derivations(self, arrays: tuple[Any, ...], beam: float) -> list[Ints]:
         return [
-            np.array(list(chart.derivation()), np.int32) for chart in self._charts(Batch(*arrays), np.maximum, beam)
+            np.array(list(chart.derivation()), np.int32)
+            for chart in self._charts(Batch.bracketed(*arrays), np.maximum, beam)
         ]
 
     def posteriors(self, arrays: tuple[Any, ...], beam: float) -> list[Floats]:
-        charts = self._charts(Batch(*arrays), np.logaddexp, beam)
+        charts = self._charts(Batch.bracketed(*arrays), np.logaddexp, beam)
         return [chart.outside()[1] if chart.total > -np.inf else np.zeros(0) for chart in charts]
 
     def columns(self) -> Chart:
