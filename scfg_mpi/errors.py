@@ -15,6 +15,10 @@ class InputError(ValueError):
         self.cause, self.remedy, self.place = cause, remedy, place
 
 
+class BusyError(InputError):
+    """Another job holds a file that this one needs. The same call may succeed later."""
+
+
 class InputWarning(UserWarning):
     """Something was left out, guessed or changed, and the work went on."""
 

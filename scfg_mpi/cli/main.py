@@ -10,9 +10,11 @@ import sys
 import time
 import traceback
 import warnings
+from itertools import takewhile
 from typing import Any
 
 import click
+import cloup
 
 from scfg_mpi.cli import (
     convert,
@@ -30,7 +32,7 @@ from scfg_mpi.cli import (
     train,
 )
 from scfg_mpi.cluster import launcher, signals
-from scfg_mpi.errors import InputError, InputWarning
+from scfg_mpi.errors import BusyError, InputError, InputWarning
 from scfg_mpi.version import __version__
 
 SECTIONS = {
@@ -39,19 +41,12 @@ SECTIONS = {
     "Use one": (score, parse, evaluate, sample, entropy, ngrams, next_words),
     "Check the machine": (doctor,),
 }
+DISTRIBUTED = ("train", "score", "parse", "fold", "doctor")  # the commands that share their work among ranks
 
 
-class Commands(click.Group):
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, modules in SECTIONS.items():
-            with formatter.section(title):
-                formatter.write_dl([(f"{m.command.name:8}", m.command.get_short_help_str(70)) for m in modules])
-
-
-@click.group(
-    cls=Commands,
-    commands=[module.command for modules in SECTIONS.values() for module in modules],
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+@cloup.group(
+    sections=[cloup.Section(title, [module.command for module in modules]) for title, modules in SECTIONS.items()],
+    context_settings=cloup.Context.settings(help_option_names=["-h", "--help"], max_content_width=110),
     epilog="\b\nExample:\n  scfg train corpus.txt -o model.h5\n"
     "  mpiexec -n 64 scfg train corpus.txt -o model.h5 --resume",
 )
@@ -66,9 +61,11 @@ def run(arguments: list[str]) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     launch = launcher.launched()
-    _show_warnings(launch.rank)
+    _show_warnings(launch.rank if launch.offers_mpi else 0)
     if launch.processes == 1:
         return _command(arguments, None)
+    if not _needs_ranks(arguments):  # the tasks of an srun with no MPI may each be running a different command
+        return 0 if launch.rank and launch.offers_mpi else _command(arguments, None)
     if launch.rank:
         signals.listen(signal.SIGINT)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -78,7 +75,7 @@ def run(arguments: list[str]) -> int:
         with launcher.all_must_come():
             team = Team(launcher.world())
     except InputError as error:
-        if launch.rank_on_host if isinstance(error, launcher.NoLibraryError) else launch.rank:
+        if not _reports(launch, error):
             time.sleep(2)  # a launcher may kill the rank that has the message as soon as another fails
             return 2
         return _fail(error, 2)
@@ -89,6 +86,19 @@ def run(arguments: list[str]) -> int:
         code = _command(arguments, team)
     team.dismiss()
     return launcher.leave(code)
+
+
+def _needs_ranks(arguments: list[str]) -> bool:
+    words = list(takewhile(lambda word: word != "--", arguments))
+    return bool(words) and words[0] in DISTRIBUTED and not {"-h", "--help"} & set(words)
+
+
+def _reports(launch: launcher.Launch, error: InputError) -> bool:
+    """Whether this is the one process, of all that failed to join, that says why."""
+    if isinstance(error, launcher.NoLibraryError):
+        return launch.rank_on_host == 0
+    root_may_think_itself_alone = launch.processes is None and launch.ranks_on_host == 1
+    return launch.rank == 0 or (launch.rank == 1 and root_may_think_itself_alone)
 
 
 def _command(arguments: list[str], team: Any) -> int:
@@ -103,6 +113,8 @@ def _command(arguments: list[str], team: Any) -> int:
         return _fail(
             f"{error.format_message().rstrip('.')}; see `{error.ctx.command_path if error.ctx else 'scfg'} --help`", 2
         )
+    except BusyError as error:  # not the user's fault, so a relaunch should try again
+        return _fail(error, 1)
     except InputError as error:
         return _fail(error, 2)
     except (click.Abort, KeyboardInterrupt):

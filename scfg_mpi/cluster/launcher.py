@@ -16,21 +16,46 @@ from typing import Any, NamedTuple
 from scfg_mpi.errors import InputError
 
 INDEPENDENT = "SCFG_INDEPENDENT"
-VARIABLES = (  # the innermost launcher first, since mpiexec may itself start its helpers through srun
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_LOCAL_RANK"),
-    ("PMI_SIZE", "PMI_RANK", "MPI_LOCALRANKID"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "SLURM_LOCALID"),
-)
 RIGHT_LAUNCHER = (
     "use that library's own mpiexec (with srun: --mpi=pmi2 for MPICH, --mpi=pmix for Open MPI), or set "
     f"MPI4PY_LIBMPI to the launcher's libmpi.so; if independent copies are meant, set {INDEPENDENT}=1"
 )
 
 
+class Launcher(NamedTuple):
+    """A program that starts ranks, and the names of the environment variables that it gives to each."""
+
+    command: str  # up to the number of ranks
+    rank: str
+    size: str = ""
+    rank_on_host: str = ""
+    ranks_on_host: str = ""
+
+
+OPEN_MPI = Launcher("mpiexec -n", *(f"OMPI_COMM_WORLD_{end}" for end in ("RANK", "SIZE", "LOCAL_RANK", "LOCAL_SIZE")))
+MVAPICH = Launcher("mpiexec -n", *(f"MV2_COMM_WORLD_{end}" for end in ("RANK", "SIZE", "LOCAL_RANK", "LOCAL_SIZE")))
+PMI = Launcher("mpiexec -n", "PMI_RANK", "PMI_SIZE", "MPI_LOCALRANKID", "MPI_LOCALNRANKS")  # MPICH, Intel MPI, Flux
+PMI_PORT = PMI._replace(rank="PMI_ID", size="")  # the same with -pmi-port
+CRAY_PALS = Launcher("mpiexec -n", "PALS_RANKID", "", "PALS_LOCAL_RANKID", "PALS_LOCAL_SIZE")
+CRAY_ALPS = Launcher("aprun -n", "ALPS_APP_PE")
+PMIX = Launcher("mpiexec -n", "PMIX_RANK")
+SRUN = Launcher("srun -n", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID")
+MPI_LAUNCHERS = (OPEN_MPI, MVAPICH, PMI, PMI_PORT, CRAY_PALS, CRAY_ALPS, PMIX)  # those that say most come first
+
+
 class Launch(NamedTuple):
+    """This process's place among those that were started together."""
+
+    launcher: Launcher | None = None
     processes: int | None = 1  # None if the launcher does not say
     rank: int = 0
     rank_on_host: int = 0
+    ranks_on_host: int = 1  # 1 also if the launcher does not say
+    offers_mpi: bool = False  # False under `srun --mpi=none`, whose tasks cannot reach each other
+
+    @property
+    def knows_of_others(self) -> bool:
+        return max(self.processes or 1, self.ranks_on_host, self.rank + 1) > 1
 
 
 class NoLibraryError(InputError):
@@ -38,14 +63,48 @@ class NoLibraryError(InputError):
 
 
 def launched() -> Launch:
-    """One process of its own if there is no launcher, or if its copies are meant to be independent."""
-    if os.environ.get(INDEPENDENT, "0") in ("", "0"):
-        for processes, rank, rank_on_host in VARIABLES:
-            if _number(processes):
-                return Launch(_number(processes), _number(rank), _number(rank_on_host, _number(rank)))
-        if "PMIX_RANK" in os.environ:
-            return Launch(None, _number("PMIX_RANK"), _number("PMIX_RANK"))
-    return Launch()
+    """A process is alone if there is no launcher, or if the launcher's copies are meant to be independent."""
+    if os.environ.get(INDEPENDENT, "0") not in ("", "0"):
+        return Launch()
+    found = next((launcher for launcher in MPI_LAUNCHERS if launcher.rank in os.environ), None)
+    offers_mpi = found is not None
+    if _is_task_of_srun(found):
+        found = None if _in_shell_of_srun() else SRUN
+    if found is None:
+        return Launch()
+    rank = _number(found.rank)
+    on_host = _number(found.rank_on_host, rank), _number(found.ranks_on_host, 1)
+    return Launch(found, _number(found.size) or None, rank, *on_host, offers_mpi)
+
+
+def command(ranks: int) -> list[str]:
+    """The words that would start as many ranks again, by the launcher that started these."""
+    launcher = launched().launcher
+    if launcher is None or ranks == 1:
+        return []
+    plugin = os.environ.get("SLURM_MPI_TYPE") if launcher is SRUN else None
+    return [*launcher.command.split(), str(ranks), *([f"--mpi={plugin}"] if plugin else [])]
+
+
+def _is_task_of_srun(found: Launcher | None) -> bool:
+    """Whether srun itself started this rank.
+
+    Its MPI plugins set the variables of other launchers. Conversely, an mpiexec inside a job may start one helper on
+    each host through srun, and its ranks then inherit the helper's Slurm variables.
+    """
+    tasks = _number(SRUN.size)
+    if not tasks or SRUN.rank not in os.environ:
+        return False
+    if found is None:
+        return True
+    has_own_launcher = found in (OPEN_MPI, MVAPICH) or PMI.ranks_on_host in os.environ
+    has_own_launcher |= _number(found.ranks_on_host) > tasks
+    return not has_own_launcher and _number(found.size, tasks) == tasks and _number(found.rank) == _number(SRUN.rank)
+
+
+def _in_shell_of_srun() -> bool:
+    """Whether this command was typed in the shell of `srun -n 4 --pty bash`, which the other tasks do not follow."""
+    return "SLURM_PTY_PORT" in os.environ and not _number(SRUN.rank) and _number("SLURM_TASK_PID") != os.getpid()
 
 
 def mpi() -> Any:
@@ -84,7 +143,7 @@ def world() -> Any:
             raise InputError(f"{started} through PMIx, which this {library()} was built without", RIGHT_LAUNCHER)
         warnings.filterwarnings("ignore", "suspicious MPI")  # said below, once and with the remedy
         MPI.Init_thread(MPI.THREAD_SERIALIZED)
-    if MPI.COMM_WORLD.size == 1 and (launch.processes or launch.rank):
+    if MPI.COMM_WORLD.size == 1 and launch.knows_of_others:
         raise InputError(f"{started}, but {library()} sees each as the only rank", RIGHT_LAUNCHER)
     return MPI.COMM_WORLD
 

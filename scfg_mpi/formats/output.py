@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bz2
+import errno
 import fcntl
 import glob
 import lzma
@@ -16,7 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from scfg_mpi.errors import InputError, warn
+from scfg_mpi.errors import BusyError, InputError, warn
 from scfg_mpi.formats.source import PathLike
 
 PACKERS: dict[str, Callable[[], Any]] = {
@@ -24,6 +25,9 @@ PACKERS: dict[str, Callable[[], Any]] = {
     ".bz2": bz2.BZ2Compressor,
     ".xz": lzma.LZMACompressor,
 }
+BRIEF_WAIT = 2.0  # seconds; a launcher may return a moment before the job that it killed has let go of its lock
+# Either the lock is held, or its last holder removed the file just as this process opened it.
+TRY_AGAIN = (errno.EAGAIN, errno.EACCES, errno.ENOENT, errno.ESTALE)
 
 
 class WriteError(OSError):
@@ -100,14 +104,17 @@ def _packed(path: PathLike, parts: Iterable[bytes | memoryview]) -> Iterator[byt
 
 
 @contextmanager
-def sole_writer(path: PathLike) -> Iterator[None]:
-    """Hold a lock beside the file. It dies with the process, so a killed job never blocks the next."""
+def sole_writer(path: PathLike, timeout: float = BRIEF_WAIT, cancelled: Callable[[], object] = bool) -> Iterator[None]:
+    """Hold a lock beside the file, waiting for it up to `timeout` seconds, or until `cancelled()` is true.
+
+    A lock ends with its process. But when a whole host dies, a network file system keeps its locks for some minutes.
+    """
     if _is_stream(path):
         yield
         return
     target = Path(os.path.realpath(path))
     lock = _beside(target, "lock")
-    with _locked(lock, os.fspath(path)):
+    with _locked(lock, os.fspath(path), timeout, cancelled):
         for stale in target.parent.glob(glob.escape(_beside(target, "").name) + "[0-9a-f]" * 8 + ".partial"):
             stale.unlink(missing_ok=True)
         try:
@@ -116,23 +123,32 @@ def sole_writer(path: PathLike) -> Iterator[None]:
             lock.unlink(missing_ok=True)
 
 
-def _locked(lock: Path, name: str) -> IO[str]:
-    """Tries for two seconds, since a launcher may return before the job that it killed has let go."""
-    for _ in range(20):
-        file = lock.open("a")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if os.path.samestat(lock.stat(), os.fstat(file.fileno())):
-                return file
-        except FileNotFoundError:
-            pass  # its last holder removed it as we opened it
-        except (BlockingIOError, PermissionError):
-            time.sleep(0.1)
-        except OSError:
+def _locked(lock: Path, name: str, timeout: float, cancelled: Callable[[], object]) -> IO[str]:
+    began, announced = time.monotonic(), False
+    while not (file := _try_lock(lock, name)):
+        waited = time.monotonic() - began
+        if waited >= timeout or cancelled():
+            raise BusyError("another job is writing this file", "run again later, or choose another output", name)
+        if waited > BRIEF_WAIT and not announced:
+            warn(f"{name}: locked by another job, or by one whose host has died; waiting for up to {timeout:.0f} s")
+            announced = True
+        time.sleep(0.1)
+    return file
+
+
+def _try_lock(lock: Path, name: str) -> IO[str] | None:
+    """The open file that holds the lock, or None if it cannot be had just now."""
+    file = lock.open("a")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if os.path.samestat(lock.stat(), os.fstat(file.fileno())):
+            return file
+    except OSError as error:
+        if error.errno not in TRY_AGAIN:
             warn(f"{name}: this file system has no locks, so see that no other job has the same output")
             return file
-        file.close()
-    raise InputError("another job is writing this file", "wait for it, or choose another output", name)
+    file.close()
+    return None
 
 
 def _is_stream(path: PathLike) -> bool:
