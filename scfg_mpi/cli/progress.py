@@ -1,20 +1,43 @@
-"""Training's progress on standard error: a bar on a terminal, a line an iteration anywhere else."""
+"""Training's progress on standard error: a bar on a terminal, and a line now and then anywhere else."""
 
 from __future__ import annotations
 
+import math
+import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from scfg_mpi.errors import InputError, quote
+
 if TYPE_CHECKING:
     from scfg_mpi import Progress
+
+INTERVAL = 5.0  # seconds between lines, unless the variable SCFG_PROGRESS_EVERY gives another number
+
+
+class Log:
+    """Prints the first update of each stage, the event that ends one, and otherwise an update every few seconds."""
+
+    def __init__(self, interval: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self.interval, self.clock = interval, clock
+        self.stage: str | None = None
+        self.printed_at = -math.inf
+
+    def __call__(self, update: Progress) -> None:
+        now = self.clock()
+        if update.event or update.step != self.stage or now - self.printed_at >= self.interval:
+            print(_line(update), file=sys.stderr, flush=True)
+            self.stage, self.printed_at = update.step, now
 
 
 @contextmanager
 def progress_display(bar: bool) -> Iterator[Callable[[Progress], None]]:
+    """Gives the function that shows an update."""
     if not bar:
-        yield lambda update: print(_line(update), file=sys.stderr, flush=True)
+        yield Log(_interval())
         return
     from rich import progress
     from rich.console import Console
@@ -41,6 +64,15 @@ def progress_display(bar: bool) -> Iterator[Callable[[Progress], None]]:
                 display.update(task, completed=update.iteration, score=f"{update.bits_per_token:.4f} bits/token")
 
         yield show
+
+
+def _interval() -> float:
+    given = os.environ.get("SCFG_PROGRESS_EVERY")
+    try:
+        return float(given or INTERVAL)
+    except ValueError:
+        cause = f"SCFG_PROGRESS_EVERY cannot be {quote(given or '')}"
+        raise InputError(cause, "give a number of seconds, or 0 for every iteration") from None
 
 
 def _line(update: Progress) -> str:

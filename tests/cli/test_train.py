@@ -77,7 +77,7 @@ def test_constraints_and_validation(tmp_path, output):
     bits = scfg_mpi.score(model, scfg_mpi.read_corpus(held_out)).bits_per_token
     facts = {line[:16].strip(): line[16:].strip() for line in done.stdout.splitlines()}
     assert float(facts["held out"]) == pytest.approx(bits, abs=1e-3) and "kept iteration" in facts
-    assert "T_a" in model.symbols and done.stderr.count("held out") == 2
+    assert "T_a" in model.symbols and "held out" in done.stderr.splitlines()[0]
 
 
 def test_an_existing_output_is_refused_resumed_or_overwritten(output):

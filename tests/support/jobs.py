@@ -20,6 +20,7 @@ FULL = bool(os.environ.get("SCFG_TEST_FULL"))
 ENGLISH = DATA / "english.txt"
 SMALL = ("--nonterminals", 4, "--seed", 3, "--tolerance", 0)
 ENDLESS = (*SMALL, "--iterations", 10**6)
+EVERY_ITERATION = {"SCFG_PROGRESS_EVERY": "0"}
 ON_PATH = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 
 
@@ -76,7 +77,7 @@ class Job:
             stdin=subprocess.DEVNULL,
             stdout=self.output,
             stderr=self.output,
-            env=os.environ | (env or {}),
+            env=os.environ | EVERY_ITERATION | (env or {}),
             cwd=cwd,
             start_new_session=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # ignored if pytest is in the background
