@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-import click
+import cloup
 
 import scfg_mpi
 from scfg_mpi.cli.main import SECTIONS
@@ -48,7 +48,7 @@ INTERNAL = {  # members that only the package's own modules may rely on
 def commands() -> Iterator[str]:
     for module in (module for modules in SECTIONS.values() for module in modules):
         name = f"scfg {module.command.name}"
-        context = click.Context(module.command, info_name=name, terminal_width=116)
+        context = cloup.Context(module.command, info_name=name, terminal_width=116)
         yield f"### {name}\n\n```text\n{module.command.get_help(context)}\n```\n"
 
 

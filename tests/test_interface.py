@@ -49,7 +49,18 @@ def test_a_command_has_its_options_and_an_example(name):
     command = group.commands[name]
     offered = {spelling for option in command.params for spelling in option.opts + option.secondary_opts}
     assert {f"--{option}" for option in OPTIONS[name].split()} <= offered
-    assert f"scfg {name}" in command.get_help(click.Context(command)).partition("Example:")[2]
+    assert f"scfg {name}" in command.get_help(command.context_class(command)).partition("Example:")[2]
+
+
+@pytest.mark.parametrize("name", [name for name in group.commands if name != "doctor"])
+def test_help_lists_arguments_apart_from_options(name):
+    command = group.commands[name]
+    context = command.context_class(command)
+    sections = {part.partition("\n")[0]: part for part in command.get_help(context).split("\n\n")}
+    for argument in (parameter for parameter in command.params if isinstance(parameter, click.Argument)):
+        row = f"\n  {argument.make_metavar(context)} "
+        assert [title for title, text in sections.items() if row in text] == ["Positional arguments:"]
+        assert argument.help
 
 
 @pytest.mark.parametrize("arguments", KEYS, ids=lambda arguments: arguments[0])

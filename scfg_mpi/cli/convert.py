@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import click
-
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import define, option
+from scfg_mpi.cli.options import argument, define, option
 
 
 @define("convert", "scfg convert model.h5 grammar.pcfg --cutoff 1e-4", "scfg convert grammar.gr normal.lt --cnf")
 @options.model
-@click.argument("output", metavar="OUT")
+@argument("output", "OUT", "The file to write; - is standard output.")
 @option(
     "--to", "The format, if OUT's extension does not say.", ("hdf5", "nltk", "johnson", "eisner", "arrows", "edinburgh")
 )

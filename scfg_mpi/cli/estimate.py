@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import click
-
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import define, option
+from scfg_mpi.cli.options import argument, define, option, section
 from scfg_mpi.cli.printing import print_facts, print_json
 
 
@@ -17,7 +15,7 @@ from scfg_mpi.cli.printing import print_facts, print_json
     "scfg estimate treebank/ -o grammar.h5",
     "scfg estimate news/ --model idlp --lexicon biology/ -o idlp.h5",
 )
-@click.argument("paths", metavar="TREEBANK...", nargs=-1, required=True)
+@argument("paths", "TREEBANK...", "Files or folders of labelled trees; - is standard input.")
 @option("-o --output MODEL", "The grammar, in the format of its extension.", required=True)
 @option("--model", "The family.", ("pcfg", "idlp"), default="pcfg")
 @option("--parents K", "Ancestors' labels that each label holds.  [default: 1; for idlp 0]", int)
@@ -27,8 +25,9 @@ from scfg_mpi.cli.printing import print_facts, print_json
 @option("--no-smoothing", "Relative frequencies alone, with no unknown words.")
 @options.overwrite
 @options.as_json
-@option("--tokens", "What a terminal is.", ("words", "tags"), "Corpus", default="words")
-@options.token_options
+@section(
+    "Corpus", option("--tokens", "What a terminal is.", ("words", "tags"), default="words"), *options.token_options
+)
 def command(
     paths: list[str],
     output: str,

@@ -8,13 +8,13 @@ import click
 
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import define, option
+from scfg_mpi.cli.options import argument, define, option
 from scfg_mpi.cli.printing import print_json, print_lines
 
 
 @define("next", "scfg next grammar.pcfg the dog", "scfg next grammar.pcfg --top 5 -- -LRB-")
 @options.model
-@click.argument("words", metavar="[WORD...]", nargs=-1)
+@argument("words", "[WORD...]", "The sentence so far.")
 @option("--top K", "List only the K likeliest.", click.IntRange(1))
 @options.encoding
 @options.as_json

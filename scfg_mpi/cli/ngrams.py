@@ -5,11 +5,9 @@ from __future__ import annotations
 from itertools import chain
 from typing import Any
 
-import click
-
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import CORPUS, define, option, take
+from scfg_mpi.cli.options import CORPUS, argument, define, option, take
 
 
 @define(
@@ -18,7 +16,7 @@ from scfg_mpi.cli.options import CORPUS, define, option, take
     "scfg ngrams --corpus text.txt --order 3",
     "scfg ngrams model.h5 --corpus text.txt --weight 0.3 -o mixed.arpa",
 )
-@click.argument("path", metavar="[MODEL]", required=False)
+@argument("path", "[MODEL]", options.MODEL_HELP)
 @options.start
 @option("--order K", "The longest n-grams; the shorter ones come too.", int, default=2)
 @option("--cutoff C", "Prune n-grams whose count per sentence is less.", float, default=0.0)

@@ -1,4 +1,4 @@
-"""Options that several commands share, and help that lists options by section."""
+"""How a command declares its arguments and options, and those that several commands share."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+import cloup
 
 Decorator = Callable[[Callable[..., Any]], Any]
+section = cloup.option_group  # section(title, option, ..., help=None) lists options under a heading of their own
+MODEL_HELP = "A model in HDF5, or a grammar in text."
 CORPUS = (
     "format",
     "tokens",
@@ -21,28 +24,18 @@ CORPUS = (
 )
 
 
-class Option(click.Option):
-    def __init__(self, *declarations: Any, section: str, **settings: Any) -> None:
-        super().__init__(*declarations, **settings)
-        self.section = section
-
-
-class Command(click.Command):
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
-        for title, records in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(records)
-
-
 def define(name: str, *examples: str) -> Decorator:
-    return click.command(name, cls=Command, epilog="\b\nExample:\n" + "\n".join(f"  {line}" for line in examples))
+    """Make a function a command, whose help ends with these examples."""
+    return cloup.command(name, epilog="\b\nExample:\n" + "\n".join(f"  {line}" for line in examples))
 
 
-def option(declaration: str, help: str, kind: Any = None, section: str = "Options", **settings: Any) -> Decorator:
+def argument(name: str, metavar: str, help: str) -> Decorator:
+    """A positional argument. As in a usage line, `[METAVAR]` may be left out, and `METAVAR...` may be repeated."""
+    count = -1 if "..." in metavar else 1
+    return cloup.argument(name, metavar=metavar, help=help, nargs=count, required=not metavar.startswith("["))
+
+
+def option(declaration: str, help: str, kind: Any = None, **settings: Any) -> Decorator:
     """`--name METAVAR` takes a value, of a type or among a tuple of choices; `--name` alone is a flag."""
     names = declaration.split()
     if names[-1].isupper():
@@ -51,22 +44,19 @@ def option(declaration: str, help: str, kind: Any = None, section: str = "Option
         settings["is_flag"] = True
     if kind is not None:
         settings["type"] = click.Choice(kind) if isinstance(kind, tuple) else kind
-    return click.option(
-        *names, cls=Option, help=help, section=section, show_default=bool(settings.get("default")), **settings
-    )
-
-
-def together(*decorators: Decorator) -> Decorator:
-    def apply(function: Callable[..., Any]) -> Any:
-        for decorator in reversed(decorators):
-            function = decorator(function)
-        return function
-
-    return apply
+    return cloup.option(*names, help=help, show_default=bool(settings.get("default")), **settings)
 
 
 def take(arguments: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Remove these arguments from the others, and return them."""
     return {name: arguments.pop(name) for name in names}
+
+
+def take_given(arguments: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Like `take`, but returns only those that the user gave, so that a model can supply its own defaults."""
+    source = click.get_current_context().get_parameter_source
+    taken = take(arguments, names)
+    return {name: value for name, value in taken.items() if source(name) is not click.ParameterSource.DEFAULT}
 
 
 as_json = option("--json as_json", "Print one JSON object instead.")
@@ -74,22 +64,27 @@ start = option("--start SYMBOL", "The grammar's start symbol.")
 overwrite = option("--overwrite", "Replace the output if it exists.")
 threads = option("--threads K", "Threads a rank: by default all cores alone, one among several ranks.", int)
 encoding = option("--encoding E", "The input's encoding, if not UTF-8, UTF-16 or Windows-1252.")
-model = together(click.argument("path", metavar="MODEL"), start)
-paths = click.argument("paths", metavar="CORPUS...", nargs=-1, required=True)
-token_options = together(
-    option("--lowercase", "Ignore case.", section="Corpus"),
-    option("--drop-punctuation", "Leave punctuation out.", section="Corpus"),
-    option("--min-count K", "Rarer words become unknown-word classes.", int, "Corpus", default=1),
-    option("--max-length L", "Leave out longer sentences.", int, "Corpus"),
-    option("--encoding E", "The input's encoding, if not UTF-8, UTF-16 or Windows-1252.", section="Corpus"),
+paths = argument("paths", "CORPUS...", "Files or folders of sentences; - is standard input.")
+token_options = (
+    option("--lowercase/--no-lowercase", "Ignore case."),
+    option("--drop-punctuation", "Leave punctuation out."),
+    option("--min-count K", "Rarer words become unknown-word classes.", int, default=1),
+    option("--max-length L", "Leave out longer sentences.", int),
+    encoding,
 )
-corpus = together(
-    option("--format", "Detected by default.", ("text", "brackets", "trees", "conllu", "fasta"), "Corpus"),
-    option("--tokens", "What a terminal is: words by default, chars for FASTA.", ("words", "tags", "chars"), "Corpus"),
-    option("--tagset", "CoNLL-U's universal (default) or language-specific tags.", ("upos", "xpos"), "Corpus"),
-    option("--counts", "Each line carries its frequency.", ("first", "last"), "Corpus"),
-    token_options,
+corpus_options = (
+    option("--format", "Detected by default.", ("text", "brackets", "trees", "conllu", "fasta")),
+    option("--tokens", "What a terminal is: words by default, chars for FASTA.", ("words", "tags", "chars")),
+    option("--tagset", "CoNLL-U's universal (default) or language-specific tags.", ("upos", "xpos")),
+    option("--counts", "Each line carries its frequency.", ("first", "last")),
+    *token_options,
 )
+corpus = section("Corpus", *corpus_options)
+
+
+def model(function: Callable[..., Any]) -> Any:
+    """The argument MODEL, as `path`, and the option that goes with it."""
+    return argument("path", "MODEL", MODEL_HELP)(start(function))
 
 
 def check_output(path: str, overwrite: bool) -> None:

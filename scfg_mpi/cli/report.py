@@ -8,12 +8,12 @@ import click
 
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import define, option
+from scfg_mpi.cli.options import argument, define, option
 
 
 @define("report", "scfg report model.h5 -o model.html", "scfg report model.h5 sentences.txt -o model.html")
 @options.model
-@click.argument("paths", metavar="[CORPUS...]", nargs=-1)
+@argument("paths", "[CORPUS...]", "Sentences to draw trees for.")
 @option("-o --output FILE.HTML", "The page.", required=True)
 @options.overwrite
 @options.corpus

@@ -12,10 +12,10 @@ import click
 
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import CORPUS, define, option, take
+from scfg_mpi.cli.options import CORPUS, define, option, section, take_given
 from scfg_mpi.cli.printing import print_facts, print_json
 from scfg_mpi.cli.progress import progress_display
-from scfg_mpi.cluster import signals
+from scfg_mpi.cluster import launcher, signals
 from scfg_mpi.errors import InputError, counted
 
 STOPPED = 75
@@ -28,35 +28,71 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
     "mpiexec -n 64 scfg train treebank/ --tokens tags -o model.h5 --resume",
 )
 @options.paths
-@option("-o --output MODEL.H5", "The model, which is also the checkpoint.", section="Output", required=True)
-@option("--resume", "Continue the output if it exists.", section="Output")
-@option("--overwrite", "Replace the output if it exists.", section="Output")
-@option("--checkpoint-every SECONDS", "0 saves every iteration; by default as often as is cheap.", float, "Output")
-@option("--json as_json", "Print the summary as one JSON object.", section="Output")
-@option("--model", "The family to train.  [default: pcfg]", ("pcfg", "idlp", "hmm"), "Model")
-@option("--nonterminals N", "All rules over N symbols.  [default: 15]", int, "Model")
-@option("--preterminals P", "P more symbols that only emit words.", int, "Model")
-@option("--states K", "The states of an HMM.  [default: 15, or what --init hmm can fit]", int, "Model")
-@option("--grammar MODEL", "Start from these rules, and train just them.", section="Model")
-@option("--start SYMBOL", "The start symbol of --grammar.", section="Model")
-@option("--floor X", "With --grammar or --init hmm: the weight of every absent rule.", float, "Model")
-@option("--init", "Where EM starts.  [default: random]", ("random", "uniform", "hmm"), "Search")
-@option("--seed S", "Fixes the result.  [default: 0]", int, "Search")
-@option("--iterations K", "The most updates of the model, resumed ones included.  [default: 1000]", int, "Search")
-@option("--tolerance X", "Bits/token an iteration at which to stop; 0 never does.  [default: 1e-5]", float, "Search")
-@option("--restarts R", "Keep the best of R starts.", int, "Search")
-@option("--minimize", "Merge, split and reallocate symbols to leave bad optima.", section="Search", default=None)
-@option("--constraints FILE", "Forbid or fix rules.", section="Search")
-@option("--prior X", "A pseudo-count for every rule.", float, "Search")
-@option("--variational", "Variational Bayes.", section="Search", default=None)
-@option("--validation CORPUS", "Keep the model that is best on this, and stop early.", section="Search")
-@options.corpus
-@option("--no-brackets", "Ignore the corpus's brackets.", section="Corpus")
-@option("--time-limit SECONDS", "Stop in time, with code 75.", float, "Running")
-@option("--timeout SECONDS", "Give up on a silent rank.  [default: 300]", float, "Running")
-@option("--topology", "How counts are summed.", ("collective", "ring"), "Running", default="collective")
-@option("--precision", "Of the dense kernel.  [default: double]", ("double", "single"), "Running")
-@option("--threads K", "Threads a rank: by default all cores alone, one among several ranks.", int, "Running")
+@section(
+    "Output",
+    option("-o --output MODEL.H5", "The model, which is also the checkpoint.", required=True),
+    option("--resume", "Continue the output if it exists."),
+    options.overwrite,
+    option("--checkpoint-every SECONDS", "0 saves every iteration; by default as often as is cheap.", float),
+    option("--json as_json", "Print the summary as one JSON object."),
+)
+@section(
+    "Any model",
+    option("--model", "The family to train.  [default: pcfg]", ("pcfg", "idlp", "hmm", "neural", "latent", "rna")),
+    option("--seed S", "Fixes the result.  [default: 0]", int),
+    option(
+        "--iterations K",
+        "The most updates in one run of EM, resumed ones included; a search makes many runs. With --batch-size, "
+        "the most passes over the corpus.  [default: 1000 for pcfg, idlp and hmm]",
+        int,
+    ),
+    option("--tolerance X", "Stop at this gain in bits/token an iteration; 0 never does.  [default: 1e-5]", float),
+    option("--validation CORPUS", "Keep the model that is best on this, and stop early."),
+    option("--ensemble R", "Train R members from different seeds, and keep them in one file.", int),
+)
+@section(
+    "For --model pcfg, idlp or neural",
+    option("--nonterminals N", "All rules over N symbols.  [default: 15 for pcfg and idlp]", int),
+    option("--preterminals P", "P more symbols that only emit words.", int),
+)
+@section(
+    "For --model pcfg, idlp, hmm or neural",
+    option("--batch-size B", "Update after every B sentences.", int),
+    option("--step-size X", "The step of stepwise EM, or for neural that of Adam.", float),
+    option("--bracketed-share X", "The share of each batch that is drawn from sentences with brackets.", float),
+)
+@section(
+    "For --model pcfg, idlp, hmm or rna",
+    option("--grammar MODEL", "Start from these rules, and train just them."),
+    option("--start SYMBOL", "The start symbol of --grammar."),
+)
+@section(
+    "For --model pcfg, idlp or hmm",
+    option("--init", "Where EM starts; hmm is for pcfg only.  [default: random]", ("random", "uniform", "hmm")),
+    option("--states K", "The states of --model hmm or --init hmm.  [default: 15, or what --init hmm can fit]", int),
+    option("--floor X", "With --grammar or --init hmm: the weight of every absent rule. Not for hmm.", float),
+    option("--restarts R", "Keep the best of R starts.", int),
+    option("--prior X", "A pseudo-count for every rule.", float),
+    option("--variational", "Variational Bayes. Not for idlp.", default=None),
+)
+@section(
+    "For --model pcfg",
+    option("--minimize", "Merge, split and reallocate symbols to leave bad optima.", default=None),
+    option("--constraints FILE", "Forbid or fix rules."),
+)
+@section(
+    "For --model latent or rna",
+    option("--cycles K", "Rounds of splitting; 0 gives the counted grammar, and is the default with --grammar.", int),
+)
+@section("Corpus", *options.corpus_options, option("--no-brackets", "Ignore the corpus's brackets."))
+@section(
+    "Running",
+    option("--time-limit SECONDS", "Stop in time, with code 75.", float),
+    option("--timeout SECONDS", "Give up on a silent rank, or on a locked output.  [default: 300]", float),
+    option("--topology", "How counts are summed.", ("collective", "ring"), default="collective"),
+    option("--precision", "Of the dense kernel.  [default: double]", ("double", "single")),
+    options.threads,
+)
 @click.pass_obj
 def command(
     team: Any, /, paths: list[str], as_json: bool, start: str | None, no_brackets: bool, **arguments: Any
@@ -66,9 +102,9 @@ def command(
     from scfg_mpi.api.train import check_output
 
     check_output(arguments["output"], arguments["resume"], arguments["overwrite"])
-    reading: dict[str, Any] = take(arguments, CORPUS) | {"brackets": not no_brackets}
+    reading: dict[str, Any] = take_given(arguments, CORPUS) | {"brackets": not no_brackets}
     if arguments["grammar"]:
-        arguments["grammar"] = scfg_mpi.load(arguments["grammar"], start=start, encoding=reading["encoding"])
+        arguments["grammar"] = scfg_mpi.load(arguments["grammar"], start=start, encoding=reading.get("encoding"))
     elif start:
         raise InputError("--start names a symbol of --grammar", "add that, or leave it out")
     if arguments["validation"]:
@@ -78,14 +114,15 @@ def command(
         arguments["time_limit"] = max(arguments["time_limit"] - (time.monotonic() - began), 0)
     signals.listen(signal.SIGINT)
     with progress_display(bar=sys.stderr.isatty() and team is None) as show:
-        result = scfg_mpi.train(corpus, **arguments, encoding=reading["encoding"], progress=show, comm=team)
+        given = {name: value for name, value in arguments.items() if value is not None}
+        result = scfg_mpi.train(corpus, **given, encoding=reading.get("encoding"), progress=show, comm=team)
     if as_json:
         print_json(result)
     else:
         _print_summary(result, arguments["output"])
     if result.status != "stopped":
         return 0
-    again = [*(["mpiexec", "-n", str(result.ranks)] if result.ranks > 1 else []), "scfg", *sys.argv[1:]]
+    again = [*launcher.command(result.ranks), "scfg", *sys.argv[1:]]
     again = [word for word in again if word not in ("--overwrite", "--resume")]
     again.insert(again.index("--") if "--" in again else len(again), "--resume")
     print(
