@@ -1,123 +1,118 @@
-"""FASTA sequences, each with an optional secondary structure in dot-bracket form."""
+"""FASTA sequences, each with an optional secondary structure in dot-bracket form, as RNAfold also writes them."""
 
 from __future__ import annotations
 
 import re
-import string
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 from scfg_mpi import limits
 from scfg_mpi.corpus.text import Sentence
-from scfg_mpi.errors import InputError, counted, quote, warn
+from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.lines import Lines
+from scfg_mpi.formats.structures.dot_bracket import MARKS, read_dot_bracket
+from scfg_mpi.formats.structures.record import WITHOUT_GAPS, Record, misfit, record_sentences, two_strands
 
 SEQUENCE = re.compile(r"[*.\-\s]*+[A-Za-z][A-Za-z*.\-\s]*+|-+")
+STRANDS = re.compile(r"[A-Za-z]++(?:&[A-Za-z]++)++")
 ENERGY = r"\s*+[(\[{]\s*+[-+−]?\d[\d.,]*+\s*+(?:kcal/mol)?[)\]}]|\s++[-+−]?\d[\d.,]*+"
-STRUCTURE = re.compile(rf"([-.,:_~()\[\]{{}}<>A-Za-z]+)(?:{ENERGY})?")
-PAIRS = ["()", "<>", "[]", "{}", *(letter + letter.lower() for letter in string.ascii_uppercase)]
-GAPS = "-."
+STRUCTURE = re.compile(rf"({MARKS}+)(?:{ENERGY})?")
+# After its best structure, `RNAfold -p` prints summaries of all the others.
+ENSEMBLE = re.compile(
+    rf"{MARKS}++\s++[\[{{]\s*+-?\d[^\]}}]*+[\]}}]|(frequency of mfe structure|(minimum )?free energy) .*"
+)
+NAME_COMMENT = re.compile(r"#\s*+Name:\s*+(.+)")  # bpRNA names its records so.
+
+
+def is_fasta(sample: Sequence[str]) -> bool:
+    """`sample` holds the first lines of a file, stripped, and none of them blank."""
+    lines = [line[:20_000].replace("&", "") for line in sample if line[0] not in "#;"][:20]
+    if len(lines) < 2:
+        return False
+    if lines[0][:1] != ">":  # Without a header, only a structure under the sequence tells it from a word.
+        return bool(re.fullmatch("(?i)[ACGUTN]{4,}", lines[0]) and re.match(rf"[.()]{{{len(lines[0])}}}", lines[1]))
+    body = [line for line in lines if line[:1] != ">" and not ENSEMBLE.fullmatch(line)]
+    joined = (re.sub(r"(?<=\S{10})\s+(?=[A-Za-z])", "", line) for line in body)  # Some files have blocks of ten.
+    fitting = sum(bool(STRUCTURE.fullmatch(line.replace("*", ""))) for line in joined)
+    return bool(body and SEQUENCE.fullmatch(body[0])) and 2 * fitting > len(body)
+
+
+def fasta_sentences(lines: Lines, file: str) -> Iterator[Sentence]:
+    return record_sentences(fasta_records(lines, file), file)
+
+
+def fasta_records(lines: Lines, file: str, bare_lines: bool = False) -> Iterator[Record]:
+    """With `bare_lines`, each sequence line that no header precedes is a whole sequence, as it is for RNAfold."""
+    draft, name = None, None
+    for number, raw in lines:
+        line = raw.strip()
+        if not line or line[0] in ";#":
+            name = named[1] if (named := NAME_COMMENT.fullmatch(line)) else name
+            continue
+        is_header = line[0] == ">" and not (draft and draft.continues_structure(line))
+        if is_header or not draft or draft.ends_before(line, bare_lines):
+            if draft:
+                yield draft.record(file, bare_lines)
+            draft, name = _Draft(number, (line[1:].strip() or None) if is_header else name, is_header), None
+        if not is_header:
+            draft.add(line, file, number)
+    if draft:
+        yield draft.record(file, bare_lines)
 
 
 @dataclass
-class _Record:
+class _Draft:
+    """The lines of one record so far. Both its sequence and its structure may be wrapped."""
+
     line: int
-    named: bool  # without headers, only a structure shows where a sequence ends
+    name: str | None
+    has_header: bool
     sequence: list[str] = field(default_factory=list)
     structure: list[str] = field(default_factory=list)
     bases: int = 0
     marks: int = 0
 
+    def continues_structure(self, line: str) -> bool:
+        """In WUSS, a wrapped line may begin with the same > as a header."""
+        return 0 < self.marks < self.bases and not re.search(r"\w", line.replace("_", ""))
 
-def fasta_sentences(lines: Lines, name: str) -> Iterator[Sentence]:
-    """Sequences in upper case. A base pair is a bracket from one base to the other."""
-    left_out: Counter[str] = Counter()
-    record = None
-    for number, raw in lines:
-        line = raw.strip()
-        if not line or line[0] in ";#":
-            continue
-        header = line[0] == ">" and not (record and 0 < record.marks < record.bases and not re.search(r"\w", line))
-        if header or not record or (not record.named and record.marks == record.bases and SEQUENCE.fullmatch(line)):
-            if record:
-                yield _sentence(record, name, left_out)
-            record = _Record(number, header)
-        if header:
-            continue
-        if not record.structure and SEQUENCE.fullmatch(line):
-            record.sequence.append("".join(line.split()))
-            record.bases += len(record.sequence[-1])
-            if record.bases > limits.LINE_CHARACTERS:
+    def ends_before(self, line: str, bare_lines: bool) -> bool:
+        """Without headers, a record ends where the next sequence begins."""
+        complete = self.marks == self.bases or (bare_lines and not self.marks)
+        return not self.has_header and complete and self._is_sequence(line) and not ENSEMBLE.fullmatch(line)
+
+    def add(self, line: str, file: str, number: int) -> None:
+        if self.bases and self.marks == self.bases and ENSEMBLE.fullmatch(line):
+            return
+        if not self.structure and self._is_sequence(line):
+            self.sequence.append("".join(line.split()))
+            self.bases += len(self.sequence[-1])
+            if self.bases > limits.LINE_CHARACTERS:
                 cause = f"a sequence of over {limits.LINE_CHARACTERS:,} characters"
-                raise InputError(cause, "cut it into the regions that you want to model", f"{name}:{record.line}")
+                raise InputError(cause, "cut it into the regions that you want to model", f"{file}:{self.line}")
         elif structure := STRUCTURE.fullmatch(line):
-            record.structure.append(structure[1])
-            record.marks += len(structure[1])
-            if record.marks > record.bases:
-                raise _misfit(record, name)
+            self.structure.append(structure[1])
+            self.marks += len(structure[1])
+            if self.marks > self.bases:
+                raise misfit(self.marks, self.bases, f"{file}:{self.line}")
+        elif STRANDS.fullmatch(line):
+            raise two_strands(f"{file}:{number}")
         else:
             cause = f"expected a sequence or its dot-bracket line, not {quote(line)}"
-            raise InputError(cause, "begin each header with >", f"{name}:{number}")
-    if record:
-        yield _sentence(record, name, left_out)
-    if left_out:
-        warn(f"{name}: left out " + " and ".join(counted(count, what) for what, count in left_out.items()))
+            raise InputError(cause, "begin each header with >", f"{file}:{number}")
 
+    def record(self, file: str, bare_lines: bool) -> Record:
+        place, row = f"{file}:{self.line}", "".join(self.sequence)
+        if not (self.has_header or self.structure or bare_lines):
+            raise InputError("a sequence with no header", "put a line such as >name before each", place)
+        if self.structure and self.marks != self.bases:
+            raise misfit(self.marks, self.bases, place)
+        if not self.structure or len(row.translate(WITHOUT_GAPS)) > limits.SENTENCE_TOKENS:
+            return Record.aligned(self.line, self.name, row, None)
+        return Record.aligned(self.line, self.name, row, read_dot_bracket("".join(self.structure), place))
 
-def _sentence(record: _Record, name: str, left_out: Counter[str]) -> Sentence:
-    place = f"{name}:{record.line}"
-    sequence, structure = "".join(record.sequence).upper(), "".join(record.structure)
-    if not record.named and not structure:
-        raise InputError("a sequence with no header", "put a line such as >name before each", place)
-    if structure and len(structure) != len(sequence):
-        raise _misfit(record, name)
-    bases = sequence.translate(dict.fromkeys(map(ord, GAPS)))
-    if len(bases) > limits.SENTENCE_TOKENS:  # as one word it costs nothing until it is refused or left out
-        return Sentence(record.line, [bases])
-    pairs: list[tuple[int, int]] = []
-    used = set(structure)
-    for marks in filter(used.intersection, PAIRS):
-        found = _pairs(structure, marks, place)
-        if pairs:
-            loops = _loops(pairs, len(structure))
-            nested = [(start, end) for start, end in found if loops[start] == loops[end - 1]]
-            left_out += Counter({"pseudoknot pair": len(found) - len(nested)})
-            found = nested
-        pairs += found
-    if len(bases) < len(sequence):
-        left_out["alignment gap"] += len(sequence) - len(bases)
-        moved = [0, *accumulate(int(base not in GAPS) for base in sequence)]
-        pairs = [(moved[start], moved[end]) for start, end in pairs]
-    return Sentence(record.line, bases, None, pairs)
-
-
-def _misfit(record: _Record, name: str) -> InputError:
-    cause = f"the structure has {record.marks:,} positions and the sequence {record.bases:,}"
-    return InputError(cause, "give one structure, with one mark for each base", f"{name}:{record.line}")
-
-
-def _loops(pairs: list[tuple[int, int]], length: int) -> list[int]:
-    """For each base, where the innermost pair around it ends. Two bases can pair only if that is the same."""
-    ends, around, loops = dict(pairs), [length + 1], []
-    for base in range(length):
-        if base == around[-1]:
-            around.pop()
-        if base in ends:
-            around.append(ends[base])
-        loops.append(around[-1])
-    return loops
-
-
-def _pairs(structure: str, marks: str, place: str) -> list[tuple[int, int]]:
-    if structure.count(marks[0]) == structure.count(marks[1]):
-        starts, pairs = [], []
-        for found in re.finditer(f"[{re.escape(marks)}]", structure):
-            if found[0] == marks[0]:
-                starts.append(found.start())
-            elif starts:
-                pairs.append((starts.pop(), found.end()))
-        if not starts:
-            return pairs
-    raise InputError(f"unbalanced {marks} in the structure of this sequence", "give each base one partner", place)
+    def _is_sequence(self, line: str) -> bool:
+        """A constraint such as `xx...x` looks like letters with gaps, but is as long as the sequence above it."""
+        if len(line) == self.bases and not self.marks and not line.strip("x."):
+            return "." not in line and not self.sequence[0].isupper()
+        return bool(SEQUENCE.fullmatch(line))
