@@ -1,0 +1,106 @@
+// Sums over the split points of rules with two children, which are the only part of the chart that takes cubic time.
+#pragma once
+#include "scores.hpp"
+
+// The spans (i, k) of a left child that start at one base i. The chart adds them in the order of their ends k.
+// In each method `right[k]` is the right child over (k, j), where (i, j) is the span in hand.
+//
+// A left child is usually a stem, which most spans cannot be, so only the spans with some probability are kept.
+template <class Real, int K>
+class LeftSpans {
+  using Row = Scores<Real, K>;
+
+ public:
+  void clear() { spans_.clear(); }
+  void push(int end, const Row& inside) { spans_.push(end, inside); }
+  void begin_outside() { outside_.assign(spans_.places.size(), Row()); }
+
+  // Removes the span that ends at `end`, once every wider span has been dealt with, and gives its outside scores.
+  Row pop(int end) {
+    if (spans_.places.empty() || spans_.places.back() != end) return {};
+    spans_.places.pop_back();
+    return outside_[spans_.places.size()];
+  }
+
+  // Entry (b, c) of the result combines left(i, k)[b] * right[k][c] over every k.
+  template <class Combine>
+  void sum_splits(const Row* right, Matrix<Real, K>& sums) const {
+    constexpr int kRows = std::clamp(8 / Row::kRegisters, 1, K);  // as many as stay in registers
+    for (int first = 0; first < K; first += kRows) {
+      Row rows[kRows];
+      for (size_t s = 0; s < spans_.places.size(); ++s) {
+        const Row other = right[spans_.places[s]];
+#pragma GCC unroll 8
+        for (int b = 0; b < kRows; ++b) rows[b].template add<Combine>(other, spans_.scores[s][first + b]);
+      }
+      std::copy_n(rows, kRows, sums.rows + first);
+    }
+  }
+
+  // Passes the outside scores of those sums on to both children.
+  void pass_outside(const Matrix<Real, K>& sums, const Row* right, Row* right_outside) {
+    const Matrix<Real, K> transposed = sums.transposed();
+    const size_t count = spans_.places.size();
+    for (size_t s = 0; s < count; ++s) right_outside[spans_.places[s]].add(sums.weighted_by(spans_.scores[s]));
+    for (size_t s = 0; s < count; ++s) outside_[s].add(transposed.weighted_by(right[spans_.places[s]]));
+  }
+
+ private:
+  SparseSpans<Real, K> spans_;
+  std::vector<Row> outside_;
+};
+
+// With one subsymbol it is quicker to keep every span, so that the vector instructions can run along the split points.
+template <>
+class LeftSpans<double, 1> {
+  using Row = Scores<double, 1>;
+  static constexpr int kBlock = 4 * kDoublesInRegister;
+
+ public:
+  void clear() { inside_.clear(); }
+
+  void push(int end, const Row& inside) {
+    if (inside_.empty()) first_end_ = end;
+    while (first_end_ + int(inside_.size()) < end) inside_.push_back(0);  // for spans that constraints rule out
+    inside_.push_back(inside[0]);
+  }
+
+  void begin_outside() { outside_.assign(inside_.size(), 0); }
+
+  Row pop(int end) {
+    inside_.resize(end - first_end_);
+    return {{outside_[end - first_end_]}};
+  }
+
+  template <class Combine>
+  void sum_splits(const Row* right, Matrix<double, 1>& sums) const {
+    const int count = inside_.size(), whole = count - count % kBlock;
+    Scores<double, kBlock> partial, lefts, rights;
+    for (int s = 0; s < whole; s += kBlock)
+      for (int r = 0, at = s; r < partial.kRegisters; ++r, at += partial.kLanes) {
+        std::memcpy(&lefts.registers[r], &inside_[at], sizeof lefts.registers[r]);
+        std::memcpy(&rights.registers[r], &right[first_end_ + at], sizeof rights.registers[r]);
+        partial.registers[r] = Combine::of(partial.registers[r], lefts.registers[r] * rights.registers[r]);
+      }
+    for (int r = 1; r < partial.kRegisters; ++r)
+      partial.registers[0] = Combine::of(partial.registers[0], partial.registers[r]);
+    double total = 0;
+    for (int s = whole; s < count; ++s) total = Combine::of(total, inside_[s] * right[first_end_ + s][0]);
+    for (int lane = 0; lane < partial.kLanes; ++lane) total = Combine::of(total, partial[lane]);
+    sums.rows[0][0] = total;
+  }
+
+  void pass_outside(const Matrix<double, 1>& sums, const Row* __restrict right, Row* __restrict right_outside) {
+    const double outside = sums.rows[0][0], *__restrict left = inside_.data();
+    double* __restrict left_outside = outside_.data();
+    right += first_end_, right_outside += first_end_;
+    for (size_t s = 0, count = inside_.size(); s < count; ++s) {
+      right_outside[s].registers[0] += outside * left[s];
+      left_outside[s] += outside * right[s].registers[0];
+    }
+  }
+
+ private:
+  int first_end_ = 0;
+  std::vector<double> inside_, outside_;
+};
