@@ -1,6 +1,7 @@
 # The public interface. Type checkers read this file, and so does `lazy_loader`, so a line here makes a name public.
 from .api.doctor import Setup as Setup
 from .api.doctor import doctor as doctor
+from .api.evaluate import evaluate as evaluate
 from .api.language import NextWords as NextWords
 from .api.language import entropy as entropy
 from .api.language import next_words as next_words
@@ -12,7 +13,6 @@ from .api.models import Summary as Summary
 from .api.models import convert as convert
 from .api.models import estimate as estimate
 from .api.models import show as show
-from .api.parse import evaluate as evaluate
 from .api.parse import parse as parse
 from .api.report import plot_learning as plot_learning
 from .api.report import plot_matrices as plot_matrices

@@ -6,7 +6,7 @@ from typing import Any
 
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import argument, define, option, section
+from scfg_mpi.cli.options import argument, define, option, section, take
 from scfg_mpi.cli.printing import print_facts, print_json
 
 
@@ -26,7 +26,10 @@ from scfg_mpi.cli.printing import print_facts, print_json
 @options.overwrite
 @options.as_json
 @section(
-    "Corpus", option("--tokens", "What a terminal is.", ("words", "tags"), default="words"), *options.token_options
+    "Corpus",
+    *options.tree_options,
+    option("--tokens", "What a terminal is.", ("words", "tags"), default="words"),
+    *options.token_options,
 )
 def command(
     paths: list[str],
@@ -35,13 +38,13 @@ def command(
     no_smoothing: bool,
     overwrite: bool,
     as_json: bool,
-    encoding: str | None,
     **arguments: Any,
 ) -> None:
     """A grammar from a treebank, by counting."""
     options.check_output(output, overwrite)
-    trees = scfg_mpi.read_trees(paths, encoding=encoding)
-    words = scfg_mpi.read_trees(lexicon, encoding=encoding) if lexicon else None
+    reading = take(arguments, ("format", "column", "encoding"))
+    trees = scfg_mpi.read_trees(paths, **reading)
+    words = scfg_mpi.read_trees(lexicon, **reading) if lexicon else None
     grammar = scfg_mpi.estimate(trees, lexicon=words, smoothing=not no_smoothing, **arguments)
     scfg_mpi.save(grammar, output)
     summary = scfg_mpi.show(grammar)

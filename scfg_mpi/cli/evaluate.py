@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import click
-
 import scfg_mpi
 from scfg_mpi.cli import options
-from scfg_mpi.cli.options import define, option
+from scfg_mpi.cli.options import argument, define, option, section
 from scfg_mpi.cli.printing import print_facts, print_json, print_lines
 from scfg_mpi.errors import InputError
 
@@ -28,14 +26,16 @@ LINES = {
 
 
 @define("eval", "scfg eval gold/ parsed.txt --max-length 40", "scfg eval gold/ --baseline right")
-@click.argument("gold")
-@click.argument("test", required=False)
+@argument("gold", "GOLD", "A file or folder of the right trees.")
+@argument("test", "[TEST]", "The trees to score, in the same order; - is standard input.")
 @option("--baseline", "Score branching trees in place of TEST.", ("left", "right"))
 @option("--params FILE.PRM", "A parameter file of EVALB's; by default Collins's settings.")
+@option("--ignore-case", "Let words match whatever their case.")
+@option("--drop-punctuation", "Also leave out punctuation whose tags are not the Penn Treebank's, such as PU.")
 @option("--max-length L", "Leave out longer sentences, on both sides.", int)
 @option("--per-sentence", "Print EVALB's figures for each sentence, as TSV.")
-@options.encoding
 @options.as_json
+@section("Files", *options.tree_options, options.encoding)
 def command(as_json: bool, per_sentence: bool, **arguments: Any) -> None:
     """Compare trees with gold ones."""
     if as_json and per_sentence:

@@ -11,8 +11,11 @@ import cloup
 Decorator = Callable[[Callable[..., Any]], Any]
 section = cloup.option_group  # section(title, option, ..., help=None) lists options under a heading of their own
 MODEL_HELP = "A model in HDF5, or a grammar in text."
+# These are the names in formats/corpus_formats.py, which is too slow to import for --help.
+CORPUS_FORMATS = ("text", "tagged", "brackets", "trees", "conllu", "fasta", "stockholm", "ct", "bpseq", "bprna")
 CORPUS = (
     "format",
+    "column",
     "tokens",
     "counts",
     "lowercase",
@@ -72,9 +75,12 @@ token_options = (
     option("--max-length L", "Leave out longer sentences.", int),
     encoding,
 )
+column = option("--column NAME", "The column or key that holds the text, in CSV, TSV or JSON Lines.")
+tree_options = (option("--format", "Detected by default.", ("trees", "brackets")), column)
 corpus_options = (
-    option("--format", "Detected by default.", ("text", "brackets", "trees", "conllu", "fasta")),
-    option("--tokens", "What a terminal is: words by default, chars for FASTA.", ("words", "tags", "chars")),
+    option("--format NAME", f"Detected by default: {', '.join(CORPUS_FORMATS)}.", CORPUS_FORMATS),
+    column,
+    option("--tokens", "What a terminal is: words by default, chars for sequences.", ("words", "tags", "chars")),
     option("--tagset", "CoNLL-U's universal (default) or language-specific tags.", ("upos", "xpos")),
     option("--counts", "Each line carries its frequency.", ("first", "last")),
     *token_options,

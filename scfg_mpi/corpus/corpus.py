@@ -27,6 +27,8 @@ from scfg_mpi.corpus.tokens import (
 )
 from scfg_mpi.errors import InputError, quote, require_at_least
 
+SEQUENCE_FORMATS = frozenset({"fasta", "stockholm", "ct", "bpseq", "bprna"})  # Their tokens are characters.
+
 
 class Leaf(NamedTuple):
     """A token as the user wrote it. One that was not `kept` is dropped punctuation."""
@@ -130,7 +132,7 @@ class Corpus:
 
     @property
     def kind(self) -> str:
-        return self.settings.tokens or ("chars" if "fasta" in self.text.formats else "words")
+        return self.settings.tokens or ("words" if SEQUENCE_FORMATS.isdisjoint(self.text.formats) else "chars")
 
     @property
     def tokenization(self) -> Tokenization:

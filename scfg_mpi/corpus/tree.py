@@ -13,6 +13,7 @@ from scfg_mpi.corpus.tokens import escape_parentheses
 
 ROOT = "TOP"
 CLOSE = ("", None)
+PHRASE_LABEL = re.compile(r"(WH?)?(NP|PP|ADJP|ADVP|QP)|[VICAD]P|S(BARQ?|INV|Q)?|PRT|PRN|INTJ|FRAG|UCP|NML|CONJP")
 
 Event = tuple[str | None, str | None]
 """A step through a tree: (label, None) opens a phrase, CLOSE ends one, (tag or None, word) is a leaf."""
@@ -141,3 +142,8 @@ def _leaf(tag: str | None, word: str) -> str:
 def category(label: str) -> str:
     """A label without function tags and indices: NP for NP-SBJ-1 and NP=2. -NONE- stays as it is."""
     return re.split("[-=]", label)[0] or label
+
+
+def is_phrase_label(label: str) -> bool:
+    """Whether treebanks commonly use this label, without its function tags, for phrases."""
+    return bool(PHRASE_LABEL.fullmatch(category(label)))

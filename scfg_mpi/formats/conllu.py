@@ -9,6 +9,7 @@ from itertools import chain
 from scfg_mpi.corpus.text import Sentence
 from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.lines import Lines
+from scfg_mpi.formats.recognition import Sample
 
 IDENTIFIER = re.compile(r"[0-9]{1,9}([-.][0-9]+)?")
 TAG_COLUMNS = {"upos": 3, "xpos": 4}
@@ -18,6 +19,20 @@ def columns_of(line: str) -> list[str]:
     """Columns are parted by tabs, or by spaces in a line whose tabs an editor has replaced."""
     line = line.strip()
     return list(map(str.strip, line.split("\t"))) if "\t" in line else line.split()
+
+
+def is_conllu(sample: Sample) -> bool:
+    """Whether most of the first lines, comments apart, have CoNLL-U's ten columns."""
+    lines = [line for line in sample.lines if line[0] not in "#;"][:20]
+    return 2 * sum(map(_is_word_line, lines)) > len(lines)
+
+
+def _is_word_line(line: str) -> bool:
+    """Ten words that begin with a number are not enough: some column must be empty, or be a head's number."""
+    row = columns_of(line)
+    if len(row) != 10 or not IDENTIFIER.fullmatch(row[0]):
+        return False
+    return "_" in row or ("\t" in line and row[6].isdigit() and not row[7].isdigit())
 
 
 def conllu_sentences(lines: Lines, name: str, tagset: str | None = None) -> Iterator[Sentence]:

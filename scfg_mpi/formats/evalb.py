@@ -15,7 +15,7 @@ NUMBERS = ("CUTOFF_LEN", "LABELED", "DEBUG", "MAX_ERROR")  # the last two change
 
 @dataclass(frozen=True)
 class Parameters:
-    """The defaults are Collins's settings."""
+    """How trees are compared. The defaults are Collins's settings."""
 
     labelled: bool = True
     cutoff: int = 40
@@ -24,6 +24,9 @@ class Parameters:
     quote_labels: frozenset[str] = frozenset()
     equal_labels: frozenset[frozenset[str]] = frozenset({frozenset({"ADVP", "PRT"})})
     equal_words: frozenset[frozenset[str]] = frozenset()
+    # EVALB has no keywords for these two.
+    ignore_case: bool = False
+    delete_by_gold_tags: bool = False  # The gold tags decide which words are punctuation, on both sides.
 
 
 def read_parameters(path: PathLike, encoding: str | None = None) -> Parameters:

@@ -13,7 +13,8 @@ from scfg_mpi import limits
 from scfg_mpi.errors import InputError, counted, warn
 from scfg_mpi.formats.source import PathLike, name_of, read_blocks
 
-Lines = Iterator[tuple[int, str]]
+Row = tuple[int, str]  # A row is a line's number, from 1, and its text.
+Lines = Iterator[Row]
 
 BYTES_A_ROW, BYTES_A_CHARACTER = 1000, 30  # what a line costs once it is parsed
 MARKS = {

@@ -11,6 +11,7 @@ from scfg_mpi.formats.lines import decode_lines
 from scfg_mpi.formats.output import check_writable, write_text
 from scfg_mpi.formats.source import PathLike, extension, name_of, read_blocks
 from scfg_mpi.grammar.model import Model
+from scfg_mpi.grammar.rules import RuleGrammar
 
 HDF5_EXTENSIONS = (".h5", ".hdf5")
 FORMATS = ("hdf5", *DIALECTS)
@@ -27,7 +28,7 @@ def load(path: PathLike, *, start: str | None = None, encoding: str | None = Non
     model, _ = read_model(b"".join([first, *blocks]), name)
     if start is None or start == model.as_rules().symbols[0]:
         return model
-    return model.as_rules().with_start(start)
+    return RuleGrammar.from_model(model).with_start(start)
 
 
 def save(model: Model, path: PathLike, *, format: str | None = None) -> None:
@@ -39,7 +40,8 @@ def save(model: Model, path: PathLike, *, format: str | None = None) -> None:
 
         write_model(path, model)
     else:
-        write_text(path, grammar_lines(model.as_rules(), format, bare=extension(path) == ".cfg" and format == "nltk"))
+        bare = extension(path) == ".cfg" and format == "nltk"
+        write_text(path, grammar_lines(RuleGrammar.from_model(model), format, bare))
 
 
 def format_for(path: PathLike, format: str | None) -> str:

@@ -44,11 +44,18 @@ def extension(path: PathLike) -> str:
     return Path(re.sub(r"\.(gz|bz2|xz)$", "", os.fspath(path).lower())).suffix
 
 
+def path_list(paths: Paths) -> list[str]:
+    """One path or several, as a list."""
+    given = [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
+    if not given:
+        raise InputError("no file was given", "name at least one")
+    return given
+
+
 def find_files(paths: Paths) -> list[str]:
     """The files given, with each folder replaced by the data files below it, in name order."""
     files: list[str] = []
-    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        path = os.fspath(given)
+    for path in path_list(paths):
         if path == "-" or not os.path.isdir(path):
             files.append(path)
             continue
@@ -65,8 +72,6 @@ def find_files(paths: Paths) -> list[str]:
         if not found:
             raise InputError("the folder holds no data file", "name the files to read", path)
         files += sorted(found, key=lambda file: Path(file).parts)
-    if not files:
-        raise InputError("no file was given", "name at least one")
     return files
 
 

@@ -55,7 +55,9 @@ def compare(gold: Tree, test: Tree, parameters: Parameters) -> Comparison:
     gold, test = (tree.without([_is_absent(tag, parameters) for tag in tree.tags]) for tree in (gold, test))
     aligned = _difference(gold, test, parameters) is None
     gold_gone, test_gone = ([tag in parameters.deleted for tag in tree.tags] for tree in (gold, test))
-    if aligned and sum(gold_gone) != sum(test_gone):
+    if aligned and parameters.delete_by_gold_tags:
+        test_gone = gold_gone
+    elif aligned and sum(gold_gone) != sum(test_gone):
         for i, word in enumerate(gold.words):
             if word in QUOTES and {gold.tags[i], test.tags[i]} <= parameters.quote_labels:
                 gold_gone[i] = test_gone[i] = gold_gone[i] and test_gone[i]
@@ -98,11 +100,13 @@ def _same(a: str | None, b: str | None, equal: frozenset[frozenset[str]]) -> boo
 def _difference(gold: Tree, test: Tree, parameters: Parameters) -> str | None:
     if len(gold.words) != len(test.words):
         return f"{len(test.words)} words against the gold tree's {len(gold.words)}"
-    pairs = zip(gold.words, test.words, strict=True)
-    return next(
-        (f"{quote(b)} for the gold tree's {quote(a)}" for a, b in pairs if not _same(a, b, parameters.equal_words)),
-        None,
-    )
+    for wanted, offered in zip(gold.words, test.words, strict=True):
+        if not _same(wanted, offered, parameters.equal_words):
+            only_in_case = wanted.casefold() == offered.casefold()
+            if not (only_in_case and parameters.ignore_case):
+                remedy = "; use --ignore-case" if only_in_case else ""
+                return f"{quote(offered)} for the gold tree's {quote(wanted)}{remedy}"
+    return None
 
 
 def _labelled(length: int, gold: Tree, test: Tree, parameters: Parameters) -> Labelled:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, counted, warn
+from scfg_mpi.formats.corpora import PlacedTree
 from scfg_mpi.formats.evalb import Parameters
 from scfg_mpi.parsing.comparison import ERROR, SKIPPED, VALID, Comparison, Labelled, compare, length_of
 
-Placed = tuple[str, int, Tree]  # file, line, tree
+Placed = PlacedTree
 NOTHING = Tree((), (), ())
 NAMED = 20  # trees that a warning names
 
@@ -41,7 +42,7 @@ class Evaluation:
 
 
 def evaluate_trees(
-    gold: list[Placed], test: list[Placed], parameters: Parameters, max_length: int | None
+    gold: list[PlacedTree], test: list[PlacedTree], parameters: Parameters, max_length: int | None
 ) -> Evaluation:
     found = []
     for (file, line, wanted), (other, at, offered) in _pairs(gold, test, parameters, max_length):
@@ -58,12 +59,12 @@ def evaluate_trees(
 
 
 def _pairs(
-    gold: list[Placed], test: list[Placed], parameters: Parameters, max_length: int | None
-) -> list[tuple[Placed, Placed]]:
-    def fits(row: Placed) -> bool:
+    gold: list[PlacedTree], test: list[PlacedTree], parameters: Parameters, max_length: int | None
+) -> list[tuple[PlacedTree, PlacedTree]]:
+    def fits(row: PlacedTree) -> bool:
         return max_length is None or length_of(row[2], parameters) <= max_length
 
-    def kept(rows: list[Placed]) -> list[Placed]:
+    def kept(rows: list[PlacedTree]) -> list[PlacedTree]:
         return [row for row in rows if fits(row) and length_of(row[2], parameters)]
 
     if len(gold) != len(test):
@@ -72,7 +73,7 @@ def _pairs(
         if len(kept(gold)) == len(kept(test)):
             gold, test = kept(gold), kept(test)
         elif one_a_line and len(test) < max(by_line) <= len(gold):  # a blank line stands for a parse that failed
-            test = [by_line.get(line, (test[0][0], line, NOTHING)) for _, line, _ in gold]
+            test = [by_line.get(line, PlacedTree(test[0].file, line, NOTHING)) for _, line, _ in gold]
         else:
             pairs = zip(kept(gold), kept(test), strict=False)
             first = next((b for a, b in pairs if compare(a[2], b[2], parameters).unlabelled is None), test[-1])

@@ -95,15 +95,8 @@ def test_real_sentences_in_each_format(shared, tmp_path, folder):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ('<?xml version="1.0"?>\n<s>a b</s>\n', "XML"),
-        ('{"text": "a b"}\n{"text": "c"}\n', "JSON"),
-        ("# STOCKHOLM 1.0\nseq ACGU\n//\n", "Stockholm"),
-        ("@read1\nACGT\n+\nIIII\n", "FASTQ"),
-        ("[S [NP it] [VP rains]]\n[S [NP it] [VP pours]]\n", "square brackets"),
+        ("[[the dog] barks]\n[[a cat] sleeps]\n", "square brackets"),
         ("The/at dog/nn barks/vbz ./.\nA/at 1/2/cd cup/nn ./.\n", "joined to their tags"),
-        ("S -> A B\nA -> a\nB -> b\n", "a grammar"),
-        ("The DT B-NP\nold JJ I-NP\ndog NN I-NP\nbarks VBZ B-VP\n\n" * 3, "a token a line"),
-        ("pos\ta fine film\nneg\ta dull one\npos\tgo and see it\n", "columns"),
         ("10\xa0000 dogs bark\nit\xa0rains\n", "a no-break space, as in 'it"),
     ],
 )

@@ -82,10 +82,15 @@ def test_more_columns_are_warned_of(tmp_path):
     read(tmp_path, "1\tthe\t50\n2\tof\t30\n", "more than two columns", counts="last")
 
 
-@pytest.mark.parametrize("name", ["spaces", "tabs, first", "commas", "semicolons", "a header"])
+@pytest.mark.parametrize("name", ["spaces", "tabs, first", "commas", "semicolons"])
 def test_a_list_without_the_option_is_warned_of(tmp_path, name):
     side, text, *_ = LISTS[name]
     read(tmp_path, text, f"use --counts {side}")
+
+
+def test_a_list_with_a_header_could_also_be_a_table(tmp_path):
+    with refused("--column", "--counts last"):
+        read(tmp_path, LISTS["a header"][1])
 
 
 def test_strings_of_digits_are_no_list(tmp_path):

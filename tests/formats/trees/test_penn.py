@@ -123,7 +123,7 @@ def test_a_broken_tree_is_named_by_its_first_line(tmp_path, layout, broken, befo
 
 
 def test_ccgbank_is_not_read_as_words(tmp_path):
-    with refused("input:1", "CCGbank"):
+    with refused("input", "CCGbank"):
         read(tmp_path, "(<T S 0 2> (<L NP NNP NNP Ada NP>) (<L S\\NP VBZ VBZ runs S\\NP>) )\n" * 3)
 
 

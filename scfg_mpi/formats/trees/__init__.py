@@ -1,0 +1,1 @@
+"""Trees and unlabelled brackets, in the layouts that treebanks and parsers use."""

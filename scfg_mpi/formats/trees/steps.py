@@ -1,0 +1,56 @@
+"""The text of a tree as a series of steps: open a bracket, read a word, close a bracket."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain
+
+from scfg_mpi.corpus.tokens import is_punctuation
+from scfg_mpi.formats.trees.cleaning import SPECIAL_LABELS, clean_label, clean_tag
+
+# A step is (OPEN, label, cleaned label), (LEAF, tag, word), (WORD, "", word), or (CLOSE or NO_WORD, "", "").
+# LEAF is short for OPEN, WORD and CLOSE, where nothing needs cleaning. NO_WORD fills a bracket such as (NP).
+# EMPTY_LEAF is a LEAF whose tag is -NONE-.
+OPEN, CLOSE, LEAF, EMPTY_LEAF, WORD, NO_WORD = range(6)
+Step = tuple[int, str, str]
+CLOSE_STEP = (CLOSE, "", "")
+
+# A word may contain any space but the ASCII ones, though not at its ends.
+WORD_OR_CLOSE = re.compile(r"\)|[^\s)]+(?:[^\S \t\n\r\f\v]+[^\s)]+)*")
+
+
+def steps_of(text: str) -> Iterator[Step]:
+    first, *pieces = map(str.strip, text.split("("))
+    return chain.from_iterable([_words(first), *map(_steps, pieces)])
+
+
+@lru_cache(1 << 15)
+def _steps(piece: str) -> tuple[Step, ...]:
+    """The steps from one opening bracket to the next. Treebanks repeat these pieces, hence the cache."""
+    inside, close, after = piece.partition(")")
+    label, *rest = inside.split(None, 1) or [""]
+    if label.endswith("##"):  # These are morphological features, as in NC##g=m|n=s##.
+        label = label.partition("##")[0] or label
+    word = rest[0] if rest else ""
+    if close and word and " " not in word and word.isprintable():
+        if word[0] not in "*0" and _is_plain_tag(label):
+            return (LEAF, label, word), *_words(after)
+        if label == "-NONE-":
+            return (EMPTY_LEAF, label, word), *_words(after)
+    opening = (OPEN, label, clean_label(label))
+    if close and label and not word:
+        is_word = len(inside) == 1 and is_punctuation(label)  # Some treebanks write (,) for a comma.
+        return opening, (WORD, "", label) if is_word else (NO_WORD, "", ""), CLOSE_STEP, *_words(after)
+    return opening, *_words(word + close + after)
+
+
+@lru_cache(1 << 10)
+def _is_plain_tag(label: str) -> bool:
+    return label not in SPECIAL_LABELS and clean_tag(label) == label
+
+
+@lru_cache(1 << 10)
+def _words(text: str) -> tuple[Step, ...]:
+    return tuple([CLOSE_STEP if word == ")" else (WORD, "", word) for word in WORD_OR_CLOSE.findall(text)])
