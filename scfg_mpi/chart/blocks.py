@@ -4,23 +4,42 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from scfg_mpi.arrays import Floats, Ints, offsets_of, ranges, sum_by
+from scfg_mpi.arrays import Floats, Ints, offsets_of, ranges
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Base rules of zero, one or two children, and the number of subsymbols that each base symbol has.
+    """Base rules of zero, one or two children, and the subsymbols that their symbols are divided into.
 
-    Each symbol has a table with a row for each of its subsymbols, so that a row is one distribution. The table's
-    columns are the blocks of the symbol's rules, side by side: a rule's block has a column for each pair of its
-    children's subsymbols. The flat vector is the tables, one after another.
+    Each symbol has a table with a row for each of its subsymbols, so that a row is one distribution. A column of the
+    table is one of the symbol's rules with a choice of its children's subsymbols, and the columns of one rule make its
+    block. A choice that has no column has no probability. The flat vector is the tables, one after another.
     """
 
     rules: Ints  # int32 [rules, 3]: the parent, the left child and the right child, or -1 for a missing child
-    sizes: Ints  # int32 [symbols]
+    sizes: Ints  # int32 [symbols]: the number of each symbol's subsymbols
+    columns: Ints  # int32 [columns, 3]: the rule and its children's subsymbols (0 if missing), sorted by `column_keys`
+
+    @classmethod
+    def full(cls, rules: Ints, sizes: Ints) -> Blocks:
+        """With a column for every choice of subsymbols."""
+        order = np.argsort(rules[:, 0], kind="stable")
+        left_sizes, right_sizes = np.append(sizes, 1)[rules[order, 1:]].T
+        counts = left_sizes * right_sizes
+        left, right = np.divmod(ranges(np.zeros_like(counts), counts), np.repeat(right_sizes, counts))
+        return cls(rules, sizes, np.stack([np.repeat(order, counts), left, right], axis=1).astype(np.int32))
+
+    @classmethod
+    def holding(cls, rules: Ints, sizes: Ints, columns: Ints) -> tuple[Blocks, Ints]:
+        """With these columns, which may repeat and be in any order; and the place of each in its table."""
+        _, firsts, places = np.unique(column_keys(rules, sizes, columns), return_index=True, return_inverse=True)
+        blocks = cls(rules, sizes, columns[firsts].astype(np.int32))
+        return blocks, places - offsets_of(blocks.widths)[rules[columns[:, 0], 0]]
 
     @cached_property
     def first(self) -> Ints:
@@ -34,8 +53,13 @@ class Blocks:
 
     @cached_property
     def widths(self) -> Ints:
-        """The columns of each symbol's table."""
-        return sum_by(self.rules[:, 0], self.shapes[:, 1] * self.shapes[:, 2], len(self.sizes)).astype(np.int64)
+        """The number of columns in each symbol's table."""
+        return np.bincount(self.rules[self.columns[:, 0], 0], minlength=len(self.sizes))
+
+    @cached_property
+    def rule_widths(self) -> Ints:
+        """The number of columns in each rule's block."""
+        return np.bincount(self.columns[:, 0], minlength=len(self.rules))
 
     @cached_property
     def table_offsets(self) -> Ints:
@@ -46,27 +70,8 @@ class Blocks:
         """The length of the flat vector."""
         return int(self.table_offsets[-1])
 
-    @cached_property
-    def first_columns(self) -> Ints:
-        """The column of its parent's table at which each rule's block begins."""
-        parents, order = self.rules[:, 0], self._by_parent
-        columns = np.empty(len(order), np.int64)
-        columns[order] = offsets_of(self.shapes[order, 1] * self.shapes[order, 2])[:-1]
-        return columns - offsets_of(self.widths)[parents]
-
-    @cached_property
-    def _by_parent(self) -> Ints:
-        return np.argsort(self.rules[:, 0], kind="stable")
-
-    def columns(self) -> tuple[Ints, Ints, Ints]:
-        """For each column of each table in turn: its rule, its left child's subsymbol and its right child's."""
-        order = self._by_parent
-        counts = self.shapes[order, 1] * self.shapes[order, 2]
-        rules = np.repeat(order, counts)
-        return rules, *np.divmod(ranges(np.zeros_like(counts), counts), self.shapes[rules, 2])
-
-    def by_table(self, column_values: Ints | Floats) -> list[np.ndarray]:
-        """Values in the order of `columns`, cut into those of each symbol."""
+    def by_table(self, column_values: NDArray[Any]) -> list[NDArray[Any]]:
+        """Values for all the columns, cut into those of each symbol."""
         return np.split(column_values, np.cumsum(self.widths)[:-1])
 
     def tables(self, values: Floats) -> list[Floats]:
@@ -75,7 +80,32 @@ class Blocks:
         return [values[start : start + size * width].reshape(size, width) for start, size, width in places]
 
     def block(self, rule: int, values: Floats) -> Floats:
-        """A view of one rule's part of a flat vector, indexed by the subsymbols of its parent and children."""
-        parent, shape, column = self.rules[rule, 0], self.shapes[rule], self.first_columns[rule]
-        table = values[self.table_offsets[parent] : self.table_offsets[parent + 1]].reshape(shape[0], -1)
-        return table[:, column : column + shape[1] * shape[2]].reshape(shape)
+        """One rule's part of a flat vector, indexed by the subsymbols of its parent and children.
+
+        It is a view if the rule has all its columns, and otherwise a copy that is filled out with zeros.
+        """
+        stored, left, right = self.stored_block(rule, values)
+        if stored.size == self.shapes[rule].prod():
+            return stored.reshape(self.shapes[rule])
+        block = np.zeros(self.shapes[rule])
+        block[:, left, right] = stored
+        return block
+
+    def stored_block(self, rule: int, values: Floats) -> tuple[Floats, Ints, Ints]:
+        """A view [subsymbols, columns] of one rule's values, and each column's left and right subsymbol."""
+        parent, start, width = self.rules[rule, 0], self._first_columns[rule], self.rule_widths[rule]
+        table = values[self.table_offsets[parent] : self.table_offsets[parent + 1]].reshape(self.sizes[parent], -1)
+        within = start - self.widths[:parent].sum()
+        _, left, right = self.columns[start : start + width].T
+        return table[:, within : within + width], left, right
+
+    @cached_property
+    def _first_columns(self) -> Ints:
+        order = np.argsort(self.rules[:, 0], kind="stable")
+        return offsets_of(self.rule_widths[order])[np.argsort(order)]
+
+
+def column_keys(rules: Ints, sizes: Ints, columns: Ints) -> Ints:
+    """Numbers that sort columns by their parent, then their rule, their left subsymbol and their right."""
+    ranks, most = np.argsort(np.argsort(rules[:, 0], kind="stable")), int(sizes.max())
+    return (ranks[columns[:, 0]] * most + columns[:, 1]) * most + columns[:, 2]

@@ -37,7 +37,8 @@ class FixedTreeKernel(Kernel):
         self.blocks, self.probabilities = blocks, probabilities
         self.native = None
         if native.chosen() != native.REFERENCE:
-            self.native = native.vector_module("fixed_trees").FixedTrees(blocks.rules, blocks.sizes, probabilities)
+            module = native.vector_module("fixed_trees")
+            self.native = module.SubsymbolGrammar(blocks.rules, blocks.sizes, blocks.columns, probabilities)
 
     def run(self, piece: Piece, counting: bool) -> Tally:
         trees, no_lexicon = Derivations.of(piece.batch), np.zeros((len(piece.types), 0))
@@ -68,7 +69,8 @@ class FixedTreeKernel(Kernel):
         for tree, (derivation, scores) in enumerate(self._reference_scores(rules, offsets)):
             log_probabilities[tree] = scores.log_probability
             for rule, posterior in zip(derivation, scores.counts, strict=False):
-                self.blocks.block(rule, counts)[:] += weights[tree] * posterior
+                stored, left, right = self.blocks.stored_block(rule, counts)
+                stored += weights[tree] * posterior[:, left, right]
         return log_probabilities, counts
 
     def merge_losses(self, trees: Derivations, shares: Floats) -> Floats:

@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, ratio, rows_of, sum_by
-from scfg_mpi.chart.blocks import Blocks
+from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, ranges, ratio, rows_of, sum_by
+from scfg_mpi.chart.blocks import Blocks, column_keys
 from scfg_mpi.chart.fixed_trees import Derivations, FixedTreeKernel
 from scfg_mpi.errors import InputError
 
-MOST_CYCLES = 10  # The kernels hold up to 2 ** 10 subsymbols of one symbol.
+MOST_CYCLES = 10  # A symbol then has up to 1,024 subsymbols, which is more than any treebank can support.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,8 @@ class Refinement:
     def unsplit(cls, rules: ArrayLike, probabilities: ArrayLike, symbols: int) -> Refinement:
         """The base grammar itself. `rules` has a row (parent, left, right) for each rule, and -1 for no child."""
         ones = np.ones(symbols, np.int32)
-        blocks = Blocks(np.ascontiguousarray(rules, np.int32).reshape(-1, 3), ones)
-        return cls(blocks, ones, np.asarray(probabilities, float)[blocks.columns()[0]])
+        blocks = Blocks.full(np.ascontiguousarray(rules, np.int32).reshape(-1, 3), ones)
+        return cls(blocks, ones, np.asarray(probabilities, float)[blocks.columns[:, 0]])
 
     @property
     def rules(self) -> Ints:
@@ -64,13 +64,13 @@ class Refinement:
     @property
     def node_costs(self) -> Ints:
         """The multiplications for the inside scores of a node that uses each rule."""
-        return self.blocks.shapes.prod(axis=1)
+        return self.blocks.shapes[:, 0] * self.blocks.rule_widths
 
     def with_probabilities(self, probabilities: Floats) -> Refinement:
         return replace(self, probabilities=probabilities)
 
     def block(self, rule: int, values: Floats | None = None) -> Floats:
-        """A view [parent, left, right] of one rule's probabilities, or of other values that are laid out alike."""
+        """One rule's probabilities, or other values laid out alike, by the subsymbols of its parent and children."""
         return self.blocks.block(rule, self.probabilities if values is None else values)
 
     def tables(self, values: Floats | None = None) -> list[Floats]:
@@ -91,7 +91,7 @@ class Refinement:
     def spread(self, base_values: Floats) -> Floats:
         """A value for each base rule, shared equally among its children's subsymbols, under each of its parent's."""
         shared = base_values / self.blocks.shapes[:, 1:].prod(axis=1)
-        rows = self.blocks.by_table(shared[self.blocks.columns()[0]])
+        rows = self.blocks.by_table(shared[self.blocks.columns[:, 0]])
         return np.concatenate([np.tile(row, size) for row, size in zip(rows, self.sizes, strict=True)])
 
     def reestimated(self, counts: Floats) -> Refinement:
@@ -110,13 +110,23 @@ class Refinement:
 
         With no noise every tree keeps its probability, and EM could never tell the halves apart.
         """
-        halves = np.where(self.symbol_of == 0, 1, 2)
-        origins = np.repeat(np.arange(len(halves)), halves)
+        halves = np.where(np.arange(len(self.sizes)) == 0, 1, 2)
+        origins = np.repeat(np.arange(len(self.paths)), halves[self.symbol_of])
         paths = 2 * self.paths[origins] + (np.diff(origins, prepend=-1) == 0)
-        blocks = Blocks(self.rules, (self.sizes * halves[self.first[:-1]]).astype(np.int32))
+
+        # Each column becomes one for every choice of its children's halves, and they share its probability.
+        child_halves = np.append(halves, 1)[self.rules[self.blocks.columns[:, 0], 1:]]
+        copies = child_halves.prod(axis=1)
+        columns, child_halves = np.repeat(self.blocks.columns, copies, axis=0), np.repeat(child_halves, copies, axis=0)
+        choices = np.divmod(ranges(np.zeros_like(copies), copies), child_halves[:, 1])
+        columns[:, 1:] = columns[:, 1:] * child_halves + np.transpose(choices)
+        blocks, places = Blocks.holding(self.rules, (self.sizes * halves).astype(np.int32), columns)
         finer = Refinement(blocks, paths.astype(np.int32), np.empty(blocks.size))
-        for new, old, (rows, columns) in zip(finer.tables(), self.tables(), finer._places(self, origins), strict=True):
-            new[:] = (old / np.bincount(columns, minlength=old.shape[1]))[rows][:, columns]
+        by_symbol = zip(
+            finer.tables(), self.tables(), self.blocks.by_table(copies), blocks.by_table(places), strict=True
+        )
+        for new, old, its_copies, its_places in by_symbol:
+            new[:, its_places] = (old / its_copies).repeat(its_copies, axis=1).repeat(len(new) // len(old), axis=0)
         if not noise:
             return finer
         return finer.reestimated(finer.probabilities * np.exp(noise * rng.standard_normal(blocks.size)))
@@ -131,6 +141,17 @@ class Refinement:
         paths = self.paths.copy()
         paths[undone] -= 1
         return self._joined(paths, frequencies)
+
+    def thinned(self, trees: Derivations, least: float) -> Refinement:
+        """Without the columns whose expected count is below `least` times the weight of the lightest tree.
+
+        EM soon empties most of a rule's columns, and it never fills one again.
+        """
+        counts = self.tables(self.kernel().count(*trees)[1])
+        kept = [table.sum(axis=0) >= least * trees.weights.min() for table in counts]
+        blocks = Blocks(self.rules, self.sizes, self.blocks.columns[np.concatenate(kept)])
+        left = np.concatenate([table[:, own].ravel() for table, own in zip(self.tables(), kept, strict=True)])
+        return Refinement(blocks, self.paths, left).reestimated(left)
 
     def projected(self, cycles: int, frequencies: Floats) -> Refinement:
         """The nearest grammar over the subsymbols that there were after so many cycles (Petrov and Klein 2007).
@@ -149,12 +170,13 @@ class Refinement:
         `strengths` gives, for each symbol, the part of a distribution that is replaced.
         """
         result = np.empty_like(self.probabilities)
-        for new, old, sides, strength in zip(self.tables(result), self.tables(), self.sides(), strengths, strict=True):
+        for new, old, sides, strength in zip(self.tables(result), self.tables(), self.sides, strengths, strict=True):
             np.multiply(old, 1 - strength, out=new)
             for side in sides:
                 new[side] += old[side].sum(axis=0) * (strength / (side.stop - side.start))
         return self.with_probabilities(result)
 
+    @cached_property
     def sides(self) -> list[list[slice]]:
         """For each symbol, the rows of its table on each side of the first of its splits that was kept."""
         found = []
@@ -165,14 +187,16 @@ class Refinement:
         return found
 
     def arrays(self) -> Arrays:
-        return {"rules": self.rules, "sizes": self.sizes, "paths": self.paths, "probabilities": self.probabilities}
+        layout = {"rules": self.rules, "sizes": self.sizes, "columns": self.blocks.columns}
+        return {**layout, "paths": self.paths, "probabilities": self.probabilities}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Refinement:
-        rules, sizes, paths = (arrays[key].astype(np.int64, casting="safe") for key in ("rules", "sizes", "paths"))
+        keys = ("rules", "sizes", "columns", "paths")
+        rules, sizes, columns, paths = (arrays[key].astype(np.int64, casting="safe") for key in keys)
         probabilities = np.ascontiguousarray(arrays["probabilities"], float)
-        if _are_paths(paths, sizes) and _are_rules(rules, len(sizes)):
-            blocks = Blocks(np.ascontiguousarray(rules, np.int32), sizes.astype(np.int32))
+        if _are_paths(paths, sizes) and _are_rules(rules, len(sizes)) and _are_columns(columns, rules, sizes):
+            blocks = Blocks(*(np.ascontiguousarray(values, np.int32) for values in (rules, sizes, columns)))
             if probabilities.shape == (blocks.size,):
                 return cls(blocks, paths.astype(np.int32), probabilities)
         raise InputError("the arrays of subsymbols do not fit each other, or name symbols that are not there")
@@ -184,25 +208,19 @@ class Refinement:
     def _joined(self, paths: Ints, frequencies: Floats) -> Refinement:
         """With one subsymbol for all those that are given the same path, mixing them by their frequencies."""
         groups, leaders = self._groups(paths), _starts_group(self.symbol_of, paths)
-        blocks = Blocks(self.rules, np.bincount(self.symbol_of[leaders]).astype(np.int32))
+        sizes = np.bincount(self.symbol_of[leaders]).astype(np.int32)
+        rows = np.append(groups - groups[self.first[self.symbol_of]], 0)  # The last entry serves a missing child.
+        columns = self.blocks.columns.copy()
+        columns[:, 1:] = rows[self.first[self.rules[columns[:, 0], 1:]] + columns[:, 1:]]
+        blocks, places = Blocks.holding(self.rules, sizes, columns)
         coarser = Refinement(blocks, paths[leaders], np.empty(blocks.size))
-        shares = np.split(_shares(frequencies, groups), self.first[1:-1])
-        places = self._places(coarser, groups)
-        for new, old, share, (rows, columns) in zip(coarser.tables(), self.tables(), shares, places, strict=True):
-            targets = rows[:, None] * new.shape[1] + columns
-            new[:] = sum_by(targets.ravel(), (old * share[:, None]).ravel(), new.size).reshape(new.shape)
+        shares = _shares(frequencies, groups)
+        by_symbol = zip(coarser.tables(), self.tables(), self.blocks.by_table(places), strict=True)
+        for symbol, (new, old, its_places) in enumerate(by_symbol):
+            own = slice(self.first[symbol], self.first[symbol + 1])
+            targets = rows[own, None] * new.shape[1] + its_places
+            new[:] = sum_by(targets.ravel(), (old * shares[own, None]).ravel(), new.size).reshape(new.shape)
         return coarser
-
-    def _places(self, coarser: Refinement, groups: Ints) -> list[tuple[Ints, Ints]]:
-        """For each symbol, where the rows and the columns of its table fall in the table of a coarser grammar.
-
-        `groups` gives the coarser subsymbol that each of these belongs to.
-        """
-        within = np.append(groups - coarser.first[self.symbol_of], 0)  # The last entry serves a missing child.
-        rules, left, right = self.blocks.columns()
-        left, right = within[self.first[self.rules[rules, 1]] + left], within[self.first[self.rules[rules, 2]] + right]
-        columns = coarser.blocks.first_columns[rules] + left * coarser.blocks.shapes[rules, 2] + right
-        return list(zip(np.split(within[:-1], self.first[1:-1]), self.blocks.by_table(columns), strict=True))
 
 
 def _starts_group(symbols: Ints, paths: Ints) -> Bools:
@@ -230,3 +248,10 @@ def _are_rules(rules: Ints, symbols: int) -> bool:
         return False
     parents, left, right = rules.T
     return bool(((parents >= 0) & ((left >= 0) | (right < 0))).all())
+
+
+def _are_columns(columns: Ints, rules: Ints, sizes: Ints) -> bool:
+    if columns.ndim != 2 or columns.shape[1] != 3 or (columns < 0).any() or (columns[:, 0] >= len(rules)).any():
+        return False
+    in_range = columns[:, 1:] < np.append(sizes, 1)[rules[columns[:, 0], 1:]]
+    return bool(in_range.all() and (np.diff(column_keys(rules, sizes, columns)) > 0).all())

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from refinements import RULES, TREES, derivations, enumerated, random_refinement
 
+from scfg_mpi.chart import native
 from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.subsymbols import Refinement
 
@@ -65,6 +66,24 @@ def test_merging_undoes_the_useless_split_and_keeps_the_useful_one():
     assert grammar.merged(trees, 1).kernel().score(*trees) == pytest.approx([np.log(0.25)])
 
 
+def test_a_thinned_grammar_behaves_as_one_with_zeros(monkeypatch):
+    grammar = random_refinement(5)
+    grammar.block(0)[:, 1, :2] = grammar.block(4)[:, 0] = 0
+    grammar = grammar.reestimated(grammar.probabilities)
+    thinned = grammar.thinned(derivations(), 1e-9)
+    assert len(thinned.blocks.columns) == len(grammar.blocks.columns) - 3
+    log_probabilities, counts = enumerated(grammar)
+    for name in native.available():
+        monkeypatch.setenv("SCFG_KERNEL", name)
+        found = thinned.kernel().count(*derivations())[1]
+        for rule in range(len(RULES)):
+            assert_allclose(thinned.block(rule, found), grammar.block(rule, counts), rtol=1e-11)
+    finer = thinned.split(np.random.default_rng(0), 0)
+    back = finer.projected(thinned.cycles, np.ones(len(finer.paths)))
+    assert_allclose(finer.kernel().score(*derivations()), log_probabilities, rtol=1e-12)
+    assert_allclose(back.probabilities, thinned.probabilities)
+
+
 def test_smoothing_mixes_only_subsymbols_on_one_side_of_the_first_split():
     grammar = split_twice(1)
     a, b, c, d = grammar.tables()[1]
@@ -73,7 +92,7 @@ def test_smoothing_mixes_only_subsymbols_on_one_side_of_the_first_split():
     assert_allclose(smoothed.tables()[2], grammar.tables()[2])
 
 
-@pytest.mark.parametrize("key", ["rules", "sizes", "paths", "probabilities"])
+@pytest.mark.parametrize("key", ["rules", "sizes", "columns", "paths", "probabilities"])
 def test_arrays_that_do_not_fit_are_refused(key):
     arrays = split_twice(1).arrays()
     assert_allclose(Refinement.from_arrays(arrays).probabilities, arrays["probabilities"])

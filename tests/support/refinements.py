@@ -21,7 +21,7 @@ def derivations(trees=TREES, weights=None):
 
 
 def random_refinement(seed, sizes=(1, 3, 2)):
-    blocks = Blocks(RULES, np.array(sizes, np.int32))
+    blocks = Blocks.full(RULES, np.array(sizes, np.int32))
     leading_one = 1 << max(sizes).bit_length()
     paths = np.concatenate([leading_one + np.arange(size, dtype=np.int32) for size in sizes])
     weights = np.random.default_rng(seed).random(blocks.size)
