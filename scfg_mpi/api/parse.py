@@ -1,9 +1,8 @@
-"""`parse` and `evaluate`."""
+"""`parse`."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -11,14 +10,9 @@ import numpy as np
 
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.tree import Tree
-from scfg_mpi.errors import InputError, counted, quote, require_at_least, require_choice, some, warn
-from scfg_mpi.formats.corpora import placed_trees
-from scfg_mpi.formats.evalb import Parameters, read_parameters
-from scfg_mpi.formats.source import PathLike
+from scfg_mpi.errors import InputError, counted, quote, require_choice, some, warn
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.parsing.comparison import branching
 from scfg_mpi.parsing.decoder import DECODERS, Steps
-from scfg_mpi.parsing.evaluation import Evaluation, Placed, evaluate_trees
 from scfg_mpi.parsing.leaves import NO_PARSE, flat_tree, likeliest_tags, tree_of
 from scfg_mpi.training.team import Team, on_ranks
 from scfg_mpi.training.workload import check_charts
@@ -46,7 +40,7 @@ def parse(
         if not 0 <= threshold < 1:
             raise InputError(f"--threshold cannot be {threshold}", "give a ratio below one, such as 1e-4")
         text = corpus.with_tokenization(model.tokenization)
-        check_charts(text, model.as_rules(), *text.batch.chart_sizes())
+        check_charts(text, model, *text.batch.chart_sizes())
         team.configure(threads)
         team.prepare_decoder(model, decoder, threshold)
         return _trees(team, model, text, brackets)
@@ -54,36 +48,6 @@ def parse(
     if comm is None or isinstance(comm, Team):
         return on_ranks(comm, trees)
     return iter(on_ranks(comm, lambda team: list(trees(team))))
-
-
-def evaluate(
-    gold: PathLike | Iterable[Tree],
-    test: PathLike | Iterable[Tree] | None = None,
-    *,
-    baseline: str | None = None,
-    params: PathLike | None = None,
-    max_length: int | None = None,
-    encoding: str | None = None,
-) -> Evaluation:
-    """Score test trees, or the `left` or `right` branching baseline. `params` is a parameter file of EVALB's."""
-    require_at_least("--max-length", max_length, 1)
-    if (test is None) == (baseline is None):
-        raise InputError("there must be one thing to score", "give either TEST or --baseline")
-    parameters = Parameters() if params is None else read_parameters(params, encoding)
-    wanted = _placed(gold, "gold", encoding)
-    if test is not None:
-        return evaluate_trees(wanted, _placed(test, "test", encoding), parameters, max_length)
-    require_choice("--baseline", baseline, ("left", "right"))
-    offered = [(file, line, branching(tree, str(baseline), parameters)) for file, line, tree in wanted]
-    return evaluate_trees(wanted, offered, parameters, max_length)
-
-
-def _placed(trees: PathLike | Iterable[Tree], name: str, encoding: str | None) -> list[Placed]:
-    if isinstance(trees, str | os.PathLike):
-        return placed_trees(trees, encoding, clean=False)
-    if not (placed := [(name, number, tree) for number, tree in enumerate(trees, 1)]):
-        raise InputError(f"there are no {name} trees", "give at least one")
-    return placed
 
 
 def _trees(team: Team, model: Model, corpus: Corpus, brackets: bool) -> Iterator[Tree]:

@@ -6,8 +6,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from scfg_mpi.arrays import Floats, Ints
 from scfg_mpi.chart.mbr import minimum_risk_tree
 from scfg_mpi.chart.spans import SpanPosteriors, average
 from scfg_mpi.corpus.batch import Batch
@@ -22,6 +26,21 @@ So (S (NP she) (VP sleeps)) is ["S", "NP", None, "", "VP", None, "", ""].
 class ScoredTree(NamedTuple):
     log_probability: float  # of the derivation and the sentence together
     steps: Steps
+
+
+class TreeReader:
+    """Reads the trees of `native/best_derivations.hpp`, whose steps are numbers."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self._steps = np.array([*labels, None, ""], object)  # A word is the step -2, and a phrase closes with -1.
+
+    def trees(self, arrays: tuple[Floats, Ints, Ints]) -> list[ScoredTree]:
+        """One sentence's trees, from their scores, the places where their steps end, and all their steps."""
+        scores, ends, numbers = arrays
+        steps, bounds = self._steps[numbers].tolist(), pairwise([0, *ends.tolist()])
+        return [
+            ScoredTree(score, steps[start:end]) for score, (start, end) in zip(scores.tolist(), bounds, strict=True)
+        ]
 
 
 class Decoder(ABC):
@@ -63,7 +82,7 @@ class Decoder(ABC):
 class FallbackDecoder(Decoder):
     """A base for a decoder that does some of the work itself and leaves the rest to another, made when first needed.
 
-    The other is usually that of the rule list: `lambda: model.as_rules().decoder(threshold)`.
+    The other is usually that of the rule list: `lambda: RuleDecoder(model.as_rules(), threshold)`.
     """
 
     def __init__(self, make_fallback: Callable[[], Decoder]) -> None:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from scfg_mpi.arrays import Floats, Ints, offsets_of, sum_by
+from scfg_mpi.arrays import Floats, Ints, offsets_of, ranges, sum_by
 from scfg_mpi.chart import native
 from scfg_mpi.chart.binary import BinaryRules
 from scfg_mpi.chart.kernel import Kernel, Piece, Tally, by_sentence, native_arrays, rescued
-from scfg_mpi.chart.reference.dense import inside_outside
+from scfg_mpi.chart.prefixes import token_scores
+from scfg_mpi.chart.reference.dense import inside_outside, span_posteriors
 from scfg_mpi.chart.rules import RuleKernel
+from scfg_mpi.corpus.batch import Batch
 
 
 class DenseKernel(Kernel):
@@ -44,13 +48,38 @@ class DenseKernel(Kernel):
         counts[self.A.size :].reshape(self.B.shape)[self.emitters] = lexical.T
         return counts
 
-    def prefixes(self, piece: Piece) -> tuple[Floats, Floats]:
-        """Native only. The log-probability of each raw sentence, and of the prefix that ends at each token."""
-        sentences, tokens = np.empty(len(piece.batch)), np.empty(len(piece.batch.tokens))
-        self._engine("Double").prefixes(
-            native_arrays(piece.batch), self.lexicon[piece.types], sentences, self._steps, tokens
+    def posteriors(self, batch: Batch) -> list[tuple[Ints, Floats] | None]:
+        """For each sentence, the spans that cross no bracket and the posterior of each symbol over them.
+
+        A sentence gets None if its probability is zero, or if scaling lost it.
+        """
+        if self.name == native.REFERENCE:
+            return [self._reference_posteriors(*batch.sentence(s)) for s in range(len(batch))]
+        lengths, wide_spans = batch.lengths, batch.chart_sizes()[0].round().astype(np.int64)
+        first_rows = offsets_of(wide_spans + lengths)
+        spans, probabilities = np.zeros((first_rows[-1], 2), np.int32), np.zeros((first_rows[-1], len(self.B)))
+        # Each token is made a word type of its own, so that the expected counts of the types are its posteriors.
+        apart = replace(batch, tokens=np.arange(len(batch.tokens), dtype=np.int32), weights=np.ones(len(batch)))
+        lexicon, found = self.lexicon[batch.tokens], np.empty(len(batch))
+        emitted = np.zeros_like(lexicon)
+        self._engine("Double").posteriors(
+            native_arrays(apart), lexicon, found, emitted, first_rows, spans, probabilities
         )
-        return sentences, tokens
+        token_rows = ranges(first_rows[:-1] + wide_spans, lengths)
+        spans[token_rows] = ranges(0 * lengths, lengths)[:, None] + [0, 1]
+        probabilities[token_rows[:, None], self.emitters] = emitted
+        return [
+            (spans[start:end], probabilities[start:end]) if parsed else None
+            for (start, end), parsed in zip(pairwise(first_rows.tolist()), np.isfinite(found).tolist(), strict=True)
+        ]
+
+    def score_tokens(self, batch: Batch) -> Floats:
+        """A `TokenScorer` for a consistent grammar. Only the native kernel has this."""
+        piece, sentences, prefixes = Piece.of(batch), np.empty(len(batch)), np.empty(len(batch.tokens))
+        self._engine("Double").prefixes(
+            native_arrays(piece.batch), self.lexicon[piece.types], sentences, self._steps, prefixes
+        )
+        return token_scores(batch, sentences, prefixes)
 
     @cached_property
     def _steps(self) -> Any:
@@ -94,6 +123,13 @@ class DenseKernel(Kernel):
             piece.batch,
             self.A.size,
         )
+
+    def _reference_posteriors(self, tokens: Ints, brackets: Ints) -> tuple[Ints, Floats] | None:
+        table = span_posteriors(self.A, self.lexicon[tokens], brackets, counting=True)[2]
+        if not abs(table.sum() / (2 * len(tokens) - 1) - 1) < 1e-9:
+            return None
+        present = table.any(axis=2)
+        return np.argwhere(present), table[present]
 
     def _by_rules(self, piece: Piece, counting: bool) -> Tally:
         """The rule-list kernel tells a true zero from an underflow, and has a path in logs."""

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from scfg_mpi.arrays import Floats
+from scfg_mpi.arrays import Floats, log, offsets_of, ratio
 from scfg_mpi.chart import native
 from scfg_mpi.chart.kernel import Kernel, Piece, Tally, by_sentence, native_arrays, rescued
 from scfg_mpi.chart.reference.hmm import forward_backward
+from scfg_mpi.corpus.batch import Batch
 
 
 class HmmKernel(Kernel):
@@ -27,6 +28,19 @@ class HmmKernel(Kernel):
 
     def counts(self, structural: Floats, lexical: Floats) -> Floats:
         return np.concatenate([structural, lexical.T.ravel()])
+
+    def score_tokens(self, batch: Batch) -> Floats:
+        """A `TokenScorer`. The numbers are the factors by which the forward algorithm rescales at each token."""
+        start, transition, end = self.chain[0], self.chain[1:-1], self.chain[-1]
+        lengths, firsts = batch.lengths, offsets_of(batch.lengths + 1)
+        found, states = np.empty(firsts[-1]), np.tile(start, (len(batch), 1))
+        for t in range(lengths.max(initial=0)):
+            going = np.flatnonzero(lengths > t)
+            emitted: Floats = states[going] * self.lexicon[batch.tokens[batch.offsets[going] + t]]
+            found[firsts[going] + t] = total = emitted.sum(axis=1)
+            emitted = ratio(emitted, total[:, None])
+            found[firsts[going] + t + 1], states[going] = emitted @ end, emitted @ transition
+        return np.minimum(log(found), 0)
 
     def _native(self, piece: Piece, counting: bool) -> Tally:
         lexicon, found = self.lexicon[piece.types], np.empty(len(piece.batch))

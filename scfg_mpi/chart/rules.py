@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from scfg_mpi.arrays import Floats, Ints
+from scfg_mpi.arrays import Floats
 from scfg_mpi.chart import native
 from scfg_mpi.chart.binary import BinaryRules
 from scfg_mpi.chart.kernel import Kernel, Piece, Tally, native_arrays, rescued
+from scfg_mpi.chart.reference import rule_forest
 from scfg_mpi.chart.reference import rules as reference
-from scfg_mpi.chart.tables import index_rules
+from scfg_mpi.chart.tables import ForestTables, Table, index_rules
 from scfg_mpi.corpus.batch import Batch
 
 
@@ -22,10 +23,8 @@ class RuleKernel(Kernel):
 
     def __init__(self, rules: BinaryRules, priors: Floats | None = None) -> None:
         tables, self.order = index_rules(rules, priors)
-        self.rules = rules
-        self.engine: Any = (
-            reference.Rules(tables) if native.chosen() == native.REFERENCE else native.module("sparse").Rules(*tables)
-        )
+        self.rules, self.is_reference = rules, native.chosen() == native.REFERENCE
+        self.engine: Any = reference.Rules(tables) if self.is_reference else native.module("sparse").Rules(*tables)
 
     def run(self, piece: Piece, counting: bool) -> Tally:
         scaled, in_logs = (partial(self._tally, how) for how in (self.engine.count, self.engine.count_in_logs))
@@ -39,9 +38,23 @@ class RuleKernel(Kernel):
         counts[self.order] = structural
         return counts
 
-    def derivations(self, batch: Batch, beam: float = 0) -> list[Ints]:
-        """For each sentence the rules of its best derivation in preorder; none if it has no parse."""
-        return [self.order[places] for places in self.engine.derivations(native_arrays(batch), beam)]
+    def forest(self, tables: ForestTables) -> Any:
+        """An object whose `best_trees(arrays, beam, count)` gives what `TreeReader` reads, for each sentence."""
+        return (rule_forest if self.is_reference else native.module("sparse")).Forest(self.engine, *tables)
+
+    def prefix_scorer(self, left_corners: Table) -> Callable[[Batch], tuple[Floats, Floats]]:
+        """A function that gives the log-probability of each raw sentence, and of the prefix that ends at each token.
+
+        Row X of `left_corners` sums the chains of first children from X to each symbol. This is native only.
+        """
+        corners = native.module("sparse").Table(left_corners, self.rules.size)
+
+        def score(batch: Batch) -> tuple[Floats, Floats]:
+            sentences, prefixes = np.empty(len(batch)), np.empty(len(batch.tokens))
+            self.engine.prefixes(corners, native_arrays(batch), sentences, prefixes)
+            return sentences, prefixes
+
+        return score
 
     def posteriors(self, batch: Batch, beam: float = 0) -> list[Floats]:
         """For each sentence, rows of start, end, symbol and three expected counts of the symbol over that span.

@@ -30,6 +30,23 @@ class Tables(NamedTuple):
     hidden_closure: Table  # the same through hidden symbols alone
 
 
+class ForestTables(NamedTuple):
+    """The rules as they were before the empty ones were taken out, by parent, for tracing derivations.
+
+    Lexical rules are not listed. Wherever there is no such thing, the number is -1.
+    """
+
+    labels: Ints  # By symbol, the number of its label, unless it is hidden.
+    offsets: Ints  # By symbol, where its rules begin in the next three arrays.
+    left: Ints
+    right: Ints
+    log_weights: Floats
+    origins: Ints  # By place in `Tables`, the listed rule that the rule there was made from.
+    empty_sides: Ints  # By place, 0 if that rule's left child was taken to derive nothing, and 1 if its right was.
+    log_empty: Floats  # By symbol, the log-probability of its best derivation of nothing.
+    best_empty_rules: Ints  # By symbol, the listed rule with which that derivation begins.
+
+
 def index_rules(rules: BinaryRules, priors: Floats | None = None) -> tuple[Tables, Ints]:
     """The tables of rules that are never empty, and the rule at each of their places: binary, unary, lexical."""
     size, live = rules.size, rules.weight > 0

@@ -10,9 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from scfg_mpi.arrays import Arrays, Bools, Floats, Ints
+from scfg_mpi.chart import native
 from scfg_mpi.chart.binary import BinaryRules
+from scfg_mpi.chart.decoder import Decoder
 from scfg_mpi.chart.dense import DenseKernel
+from scfg_mpi.chart.dense_decoder import DenseDecoder
 from scfg_mpi.chart.kernel import ChartCost
+from scfg_mpi.chart.prefixes import TokenScorer
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.errors import InputError, warn
 from scfg_mpi.grammar.description import Description
@@ -92,6 +96,18 @@ class DenseGrammar(Model):
 
     def kernel(self, precision: str = "double") -> DenseKernel:
         return DenseKernel(self.A, self.B, precision)
+
+    def decoder(self, threshold: float = 0) -> Decoder:
+        """The exact parse is quicker than any beam would be, so `threshold` is ignored."""
+        return DenseDecoder(self.A, self.B, self.symbols, super().decoder)
+
+    def token_scorer(self) -> TokenScorer | None:
+        """This needs a grammar that is plainly consistent: every symbol has rules, and finitely many descendants."""
+        N, totals = len(self.A), self.B.sum(axis=1)
+        totals[:N] += self.A.sum(axis=(1, 2))
+        expected_children = (self.A.sum(axis=1) + self.A.sum(axis=2))[:, :N]
+        consistent = np.allclose(totals, 1, 0, 1e-9) and np.abs(np.linalg.eigvals(expected_children)).max() < 1 - 1e-9
+        return self.kernel().score_tokens if consistent and native.chosen() != native.REFERENCE else None
 
     def arrays(self) -> Arrays:
         return {"A": self.A, "B": self.B}

@@ -11,10 +11,12 @@ import numpy as np
 from scfg_mpi.arrays import Arrays, Floats, Ints, ratio
 from scfg_mpi.chart.hmm import HmmKernel
 from scfg_mpi.chart.kernel import ChartCost
+from scfg_mpi.chart.prefixes import TokenScorer
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.dense import DenseGrammar
 from scfg_mpi.grammar.description import Chain, Description
+from scfg_mpi.grammar.diagnostics import require_distribution
 from scfg_mpi.grammar.model import OTHER_WORDS, Emissions, Excerpt, Model, Terminal, table_emissions, table_excerpt
 from scfg_mpi.grammar.rules import RuleGrammar
 from scfg_mpi.limits import require_memory
@@ -104,6 +106,10 @@ class Hmm(Model):
 
     def kernel(self, precision: str = "double") -> HmmKernel:
         return HmmKernel(np.vstack([self.start, self.transition, self.end]), self.emission)
+
+    def token_scorer(self) -> TokenScorer:
+        require_distribution(self.as_rules().binary_rules(), "prefix probabilities", finite=False)
+        return self.kernel().score_tokens
 
     def arrays(self) -> Arrays:
         return {"start": self.start, "transition": self.transition, "end": self.end, "emission": self.emission}

@@ -10,12 +10,15 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from scfg_mpi.arrays import Arrays, Bools, Floats, Ints
+from scfg_mpi.chart.decoder import Decoder
 from scfg_mpi.chart.kernel import ChartCost, Kernel
+from scfg_mpi.chart.prefixes import TokenScorer
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.tokens import Tokenization
 from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.description import Description, Listing
 from scfg_mpi.grammar.history import History
+from scfg_mpi.grammar.rule_decoder import RuleDecoder
 from scfg_mpi.grammar.rule_list import Rule as Rule
 from scfg_mpi.grammar.rule_list import RuleList
 from scfg_mpi.grammar.rule_list import Terminal as Terminal
@@ -88,6 +91,14 @@ class Model(ABC):
     @abstractmethod
     def kernel(self, precision: str = "double") -> Kernel:
         """The dynamic program that scores sentences and gives their expected counts."""
+
+    def decoder(self, threshold: float = 0) -> Decoder:
+        """What finds trees and span posteriors. `threshold` is a beam, which a decoder that needs none may ignore."""
+        return RuleDecoder(self.as_rules(), threshold)
+
+    def token_scorer(self) -> TokenScorer | None:
+        """The family's own way to score each token given those before it, if it is quicker than through the rules."""
+        return None
 
     def chart_cost(self, batch: Batch) -> ChartCost:
         """The work and memory that the kernel needs for each sentence. They must not depend on the probabilities."""

@@ -10,7 +10,9 @@ import numpy as np
 
 from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, offsets_of, rows_of, sum_by, take_rows
 from scfg_mpi.chart.binary import BinaryRules
+from scfg_mpi.chart.decoder import Decoder
 from scfg_mpi.chart.dense import DenseKernel
+from scfg_mpi.chart.dense_decoder import DenseDecoder
 from scfg_mpi.chart.kernel import ChartCost, Kernel, Mapped
 from scfg_mpi.chart.rules import RuleKernel
 from scfg_mpi.corpus.batch import Batch
@@ -100,10 +102,16 @@ class RuleGrammar(RuleList, Model):
 
     def kernel(self, precision: str = "double") -> Kernel:
         rules = self.binary_rules()
-        if dense := _dense_kernel(rules, precision):
-            return dense
+        if dense := _nearly_dense(rules):
+            A, B, places = dense
+            return Mapped(DenseKernel(A, B, precision), lambda counts: counts[places])
         form = NonEmpty(rules)
         return Mapped(RuleKernel(form.rules), lambda counts: form.counts(counts)[: len(self.shapes)])
+
+    def decoder(self, threshold: float = 0) -> Decoder:
+        if not self.labels and (dense := _nearly_dense(self.binary_rules())):
+            return DenseDecoder(dense[0], dense[1], self.symbols, super().decoder)
+        return super().decoder(threshold)
 
     def chart_cost(self, batch: Batch) -> ChartCost:
         """A list of rules fills every cell of the chart, whatever the brackets."""
@@ -193,12 +201,11 @@ def dense_arrays(rules: BinaryRules, nonterminals: int) -> tuple[Floats, Floats,
     return A.reshape(nonterminals, S, S), B.reshape(S, -1), places
 
 
-def _dense_kernel(rules: BinaryRules, precision: str) -> Kernel | None:
-    """The dense kernel, for a list that holds a good share of all the normal-form rules over its symbols."""
+def _nearly_dense(rules: BinaryRules) -> tuple[Floats, Floats, Ints] | None:
+    """The `dense_arrays` of a list that holds a good share of all the normal-form rules over its symbols."""
     if rules.hidden.any() or not (rules.is_binary | rules.is_lexical).all():
         return None
     nonterminals = 1 + int(rules.parent[rules.is_binary].max(initial=0))
     if rules.is_binary.sum() < max(64, nonterminals * rules.size**2 / 16):
         return None
-    A, B, places = dense_arrays(rules, nonterminals)
-    return Mapped(DenseKernel(A, B, precision), lambda counts: counts[places])
+    return dense_arrays(rules, nonterminals)

@@ -5,11 +5,22 @@ import pytest
 
 from scfg_mpi import RuleGrammar
 from scfg_mpi.chart import native
-from scfg_mpi.chart.tables import Tables, index_rules
+from scfg_mpi.chart.tables import ForestTables, Tables, index_rules
 
 pytestmark = pytest.mark.skipif(native.available() == (native.REFERENCE,), reason="the native kernels are not built")
 
 RULES = [("S", ["S", "A"], 0.25), ("S", ["A"], 0.75), ("A", ["a"], 0.5), ("A", ["b"], 0.5)]
+FOREST = ForestTables(
+    labels=np.int32([0, 1]),
+    offsets=np.int64([0, 2, 2]),
+    left=np.int32([0, 1]),
+    right=np.int32([1, -1]),
+    log_weights=np.log([0.25, 0.75]),
+    origins=np.int32([0, 1, -1, -1]),
+    empty_sides=np.int32([-1] * 4),
+    log_empty=np.full(2, -np.inf),
+    best_empty_rules=np.int32([-1, -1]),
+)
 BATCH = {
     "tokens": np.int32([0, 1, 0, 1]),
     "offsets": np.int64([0, 4]),
@@ -65,11 +76,16 @@ def rules(tables):
 
 
 @pytest.fixture(scope="module")
-def entry_points(rules):
+def forest(rules):
+    return native.module("sparse").Forest(rules, *FOREST)
+
+
+@pytest.fixture(scope="module")
+def entry_points(rules, forest):
     return [
         lambda sentences: rules.count(sentences, np.empty(1), np.zeros(4)),
         lambda sentences: rules.count_in_logs(sentences, np.empty(1), None),
-        lambda sentences: rules.derivations(sentences, 0),
+        lambda sentences: forest.best_trees(sentences, 0, 3),
         lambda sentences: rules.posteriors(sentences, 0),
         hmm,
     ]
@@ -114,6 +130,20 @@ def test_a_row_too_many_is_refused(tables, name):
         native.module("sparse").Rules(*tables._replace(**{name: new}))
 
 
+@pytest.mark.parametrize("name", ForestTables._fields)
+def test_a_damaged_table_of_the_forest_is_refused(rules, name):
+    values = getattr(FOREST, name)
+    for damaged in [values[1:], *([values + 3, values - 3] if values.dtype.kind == "i" else [])]:
+        with pytest.raises(ValueError):
+            native.module("sparse").Forest(rules, *FOREST._replace(**{name: damaged}))
+
+
+@pytest.mark.parametrize("spans", [[[0, 4]], [[-1, 2]], [[2, 2]], [[0, 1, 2]], [[0, 1], [1, 2]]], ids=str)
+def test_the_spans_of_a_tree_lie_in_its_sentence(spans):
+    with pytest.raises(ValueError):
+        native.module("sparse").best_nested_spans(np.int32(spans), np.ones(1), 3)
+
+
 @pytest.mark.parametrize("shift", [-2, 2, 2**32])
 def test_the_ends_of_rows_stay_within_them(tables, shift):
     with pytest.raises(ValueError, match="out of range"):
@@ -136,8 +166,8 @@ def test_results_need_arrays_that_fit(rules, found, counts, error):
 
 
 @pytest.mark.parametrize("beam", [-0.1, 1, np.nan])
-def test_a_beam_is_a_ratio(rules, beam):
-    for decode in (rules.derivations, rules.posteriors):
+def test_a_beam_is_a_ratio(rules, forest, beam):
+    for decode in (lambda *arguments: forest.best_trees(*arguments, 1), rules.posteriors):
         with pytest.raises(ValueError, match="beam"):
             decode(batch(), beam)
 

@@ -70,7 +70,7 @@ def test_the_dense_kernel_alone_agrees_with_the_general_way(name, nonterminals, 
     for sentence in list(corpus)[:8]:
         prefix.reset()
         expected += [*map(prefix.push, sentence), prefix.end_log_probability]
-    monkeypatch.delattr(Prefix, "_advance")
+    monkeypatch.delattr(Prefix, "push_number")
     found = list(surprisals(model, corpus, threads=2))
     assert -np.concatenate(found[:8]) * math.log(2) == pytest.approx(expected, abs=1e-9)
     totals = [-bits.sum() * math.log(2) for bits in found]

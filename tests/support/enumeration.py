@@ -9,7 +9,7 @@ import math
 import operator
 import random
 from collections import defaultdict
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -83,6 +83,54 @@ def expected_counts(rules, sentence, brackets=()):
     return 1e30 * total.imag / total.real
 
 
+def span_posteriors(rules, sentence, brackets=()):
+    """The expected count of each (symbol, start, end) that covers words, by the derivative in a factor on it."""
+    symbols, places = sorted({parent for parent, _, _ in rules}), range(len(sentence) + 1)
+    keys = [(symbol, *span) for symbol in symbols for span in itertools.combinations(places, 2)]
+    total = _total(
+        rules, sentence, brackets, operator.add, dict(zip(keys, 1 + 1e-30j * np.eye(len(keys)), strict=True))
+    )
+    return dict(zip(keys, 1e30 * total.imag / total.real, strict=True)) if np.any(total) else None
+
+
+def derivations(rules, sentence, least, brackets=()):
+    """Every (probability, tree) of probability `least` or more, under any rules. A tree is (label, child, ...)."""
+    symbols = {parent for parent, _, _ in rules}
+
+    def of_symbol(symbol, start, end, least):
+        if symbol not in symbols:
+            return [(1, symbol)] if tuple(sentence[start:end]) == (symbol,) else []
+        own = [] if crosses((start, end), brackets) else [rule for rule in rules if rule[0] == symbol]
+        return [
+            (p * q, (symbol, *children))
+            for _, right_side, p in own
+            if p >= least
+            for q, children in of_row(right_side, start, end, least / p)
+        ]
+
+    def of_row(row, start, end, least):
+        if not row:
+            return [(1, ())] if start == end else []
+        return [
+            (p * q, (first, *rest))
+            for split in (range(start, end + 1) if len(row) > 1 else [end])
+            for p, first in of_symbol(row[0], start, split, least / ceiling(row[1:], split, end))
+            for q, rest in of_row(row[1:], split, end, least / p)
+        ]
+
+    best = _chart(rules, sentence, brackets, max, {})
+
+    @cache
+    def ceiling(row, start, end):
+        """No derivation of the row is likelier than this, which only serves to cut the search short."""
+        if not row:
+            return 1 if start == end else 1e-300
+        parts = (best.get((row[0], start, at), 0) * ceiling(row[1:], at, end) for at in range(start, end + 1))
+        return max(1e-300, *parts)
+
+    return of_symbol(rules[0][0], 0, len(sentence), least)
+
+
 def trees(rules, sentence, symbol=None):
     """Every (probability, tree) under rules in Chomsky normal form. A tree is (label, word) or (label, tree, tree)."""
     for parent, children, p in rules:
@@ -109,7 +157,11 @@ def crosses(span, brackets):
     return any(start < left < end < right or left < start < right < end for left, right in brackets)
 
 
-def _total(rules, sentence, brackets, plus):
+def _total(rules, sentence, brackets, plus, factors=None):
+    return _chart(rules, sentence, brackets, plus, factors or {})[rules[0][0], 0, len(sentence)]
+
+
+def _chart(rules, sentence, brackets, plus, factors):
     """Each span in turn, the empty ones first, applying every rule again and again until nothing changes."""
     chart = {(word, i, i + 1): 1 for i, word in enumerate(sentence)}
 
@@ -125,10 +177,11 @@ def _total(rules, sentence, brackets, plus):
             while not settled:
                 sums = defaultdict(int)
                 for parent, children, p in rules:
-                    sums[parent, start, end] = plus(sums[parent, start, end], p * sequence(children, start, end))
+                    key = parent, start, end
+                    sums[key] = plus(sums[key], p * sequence(children, start, end) * factors.get(key, 1))
                 settled = all(_settled(value, chart.get(key, 0)) for key, value in sums.items())
                 chart |= sums
-    return chart[rules[0][0], 0, len(sentence)]
+    return chart
 
 
 def _settled(new, old):

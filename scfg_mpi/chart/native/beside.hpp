@@ -65,7 +65,8 @@ class Beside : Simd<Real> {
   }
 
   // Each type's matrix gives way to its gradient, a sum over its uses, which then passes down to A and the word.
-  void end(const Matrix& spans_outside, const Matrix& others, const Matrix& words, const Matrix& words_outside) {
+  void end(const Matrix& spans_outside, const Matrix& others, const Matrix& words, const Matrix& words_outside,
+           bool counting) {
     for (int type = 0; type < count_; ++type) {
       S::clear(matrices_[type], a_.size);
       runs(type, [&](const Use* uses, int count) {
@@ -77,8 +78,8 @@ class Beside : Simd<Real> {
                                                       parents_[0], parents_.stride, matrices_[type], a_.stride);
       });
     }
-    if (!gradient_.stride) gradient_ = Matrix(a_.parents, a_.size);
-    a_.add_gradient(a_.whole(), words, matrices_, count_, gradient_);
+    if (counting && !gradient_.stride) gradient_ = Matrix(a_.parents, a_.size);
+    if (counting) a_.add_gradient(a_.whole(), words, matrices_, count_, gradient_);
     a_.contract(a_.whole(), matrices_, words_outside, count_);
   }
 

@@ -14,6 +14,7 @@
 
 #include "beside.hpp"
 #include "plan.hpp"
+#include "posterior_table.hpp"
 
 template <class Real>
 struct DenseGrammar {
@@ -78,7 +79,9 @@ class DenseChart : Simd<Real> {
   }
 
   // Adds the emission counts to `emitted`, and marks as lost each sentence where they miss its length.
-  void outside(double* emitted, double* log_probabilities) {
+  // Unless `counting`, the gradients are left alone.
+  void outside(double* emitted, double* log_probabilities, bool counting) {
+    counting_ = counting;
     for (const Span& span : plan_.spans) clear(outside_[span.cell], n_), clear(outside_[span.mirror], n_);
     for (const int cell : plan_.word_cells) clear(outside_[cell], n_);
     for (size_t type = 0; type < tokens_.size() && sharing_; ++type) clear(words_outside_[type], e_);
@@ -102,7 +105,7 @@ class DenseChart : Simd<Real> {
       batches(step, [&](const Span* spans, int count) { outside_batch(spans, count); });
     }
     sides([&](Beside<Real>& side, const Matrix& others, const Matrix&) {
-      side.end(outside_, others, words_, words_outside_);
+      side.end(outside_, others, words_, words_outside_, counting);
     });
     const auto count = [&](int token, const Real* in, const Real* out) {
       double total = 0, *row = emitted + size_t(token) * e_;
@@ -121,6 +124,18 @@ class DenseChart : Simd<Real> {
       log_probabilities[sentences_[s].index] = kLost, explained = true;
     }
     for (size_t s = 0; s < count_ && !explained; ++s) log_probabilities[sentences_[s].index] = kLost;
+  }
+
+  // After `outside`, writes the posteriors of the spans of two or more words.
+  void write_posteriors(PosteriorTable& table) const {
+    std::vector<std::pair<int, int>> words(plan_.cells);  // for each cell, its first word and its last
+    for (size_t w = 0; w < types_.size(); ++w) words[plan_.word_cells[w]] = {w, w};
+    for (const Span& span : plan_.spans) {
+      const int first = words[span.left].first, last = words[span.right].second, s = owners_[first];
+      words[span.cell] = words[span.mirror] = {first, last};
+      double* row = table.add_span(sentences_[s], first - first_word(s), last + 1 - first_word(s));
+      for (int i = 0; i < n_; ++i) row[i] = double(inside_[span.cell][i]) * outside_[span.cell][i];
+    }
   }
 
   // Moves the gradients into double-precision arrays: that of the phrases, and with preterminals one for each Side.
@@ -264,6 +279,7 @@ class DenseChart : Simd<Real> {
       S::scale_rows(left_[0], left_.stride, inside_[span.left + at] + band.first, inside_.stride, factors_, depth,
                     band.height);
       also(depth, span.left + at, span.right + at * span.stride);
+      if (!to) continue;
       const Real* right = inside_[span.right + at * span.stride];
       const ptrdiff_t stride = inside_.stride * span.stride;
       if (at == first)
@@ -304,14 +320,14 @@ class DenseChart : Simd<Real> {
         if (span.splits > kSplits) std::copy_n(g, band.height * a_.stride, pairs_[batch_]), g = pairs_[batch_];
         const int top = exponents_[span.cell] > kEmpty ? exponents_[span.cell] : -kEmpty;
         const ptrdiff_t stride = inside_.stride * span.stride;
-        pair(span, top, band, pairs_[r], [&](int depth, int left, int right) {
+        pair(span, top, band, counting_ ? pairs_[r] : nullptr, [&](int depth, int left, int right) {
           S::template product<kAdd>(depth, n_, band.height, left_[0], left_.stride, g, a_.stride, outside_[right],
                                     stride);
           S::template product<kAdd | kScaled>(depth, band.height, n_, inside_[right], stride, flipped_[0],
                                               flipped_.stride, outside_[left] + band.first, outside_.stride, factors_);
         });
       }
-      a_.add_gradient(band, rows_, pairs_, count, gradient_);
+      if (counting_) a_.add_gradient(band, rows_, pairs_, count, gradient_);
     });
   }
 
@@ -324,6 +340,7 @@ class DenseChart : Simd<Real> {
   const std::vector<int>* ends_ = nullptr;
   const Sentence* sentences_ = nullptr;
   size_t count_ = 0;
+  bool counting_ = false;
   bool sharing_ = false;                      // whether beside_ is in use
   std::unordered_map<int, int> numbers_;      // the chart's own numbering of its word types
   std::vector<int> tokens_, word_exponents_;  // for each type

@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "dense_prefix.hpp"
+#include "dense_viterbi.hpp"
 
 // A grammar, with the charts that its threads have finished with.
 template <class Real>
@@ -45,7 +46,7 @@ class Dense {
     run(
         true, batch, lexicon, log_probabilities, [&](LaneChart& lanes) { lanes.outside(emitted.data()); },
         [&](DenseChart<Real>& chart, const Sentence*, size_t) {
-          chart.outside(emitted.data(), log_probabilities.data());
+          chart.outside(emitted.data(), log_probabilities.data(), true);
           if (sizeof(Real) < sizeof(double)) chart.flush(gradients);
         },
         [&](Charts& charts) {
@@ -53,6 +54,25 @@ class Dense {
           if (charts.lanes) charts.lanes->flush(gradients[0].data());
           if (charts.spans) charts.spans->flush(gradients);
         });
+  }
+
+  // Writes the posteriors of all spans of two or more words into the table. Those of single words are added to
+  // `emitted`, so each token must be a word type of its own, with its own row of the lexicon.
+  void posteriors(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities,
+                  Array<double, 2> emitted, Array<const int64_t> first_rows, Array<int32_t, 2> spans,
+                  Array<double, 2> probabilities) {
+    require(emitted.shape(0) == lexicon.shape(0) && emitted.shape(1) == lexicon.shape(1),
+            "emitted is not like the lexicon");
+    require(lexicon.shape(0) == std::get<0>(batch).size(), "expected a row of the lexicon for each token");
+    PosteriorTable table(log_probabilities.size(), grammar_.phrases.parents, first_rows, spans, probabilities);
+    run(
+        false, batch, lexicon, log_probabilities,
+        [&](LaneChart& lanes) { lanes.outside(emitted.data()), lanes.write_posteriors(table); },
+        [&](DenseChart<Real>& chart, const Sentence*, size_t) {
+          chart.outside(emitted.data(), log_probabilities.data(), false);
+          chart.write_posteriors(table);
+        },
+        [](Charts&) {});
   }
 
   void prefixes(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities,
@@ -159,6 +179,22 @@ class Dense {
   std::vector<std::unique_ptr<Charts>> idle_;
 };
 
+// For each sentence, the scores, ends and steps of its `count` best trees. `log_lexicon` is [word types x emitters].
+nb::list best_trees(const ViterbiGrammar& grammar, const Batch& batch, Array<const double, 2> log_lexicon,
+                    uint32_t count) {
+  const std::vector<Sentence> sentences = sentences_of(batch, log_lexicon.shape(0));
+  require(log_lexicon.shape(1) == grammar.emitters.size(), "the lexicon has the wrong shape");
+  require(count > 0, "expected a count of one or more");
+  std::vector<BestTrees> found(sentences.size());
+  {
+    nb::gil_scoped_release unlocked;
+    ViterbiChart chart(grammar, log_lexicon.data());
+    for (const Sentence& sentence : sentences)
+      if (chart.fill(sentence) > -kInfinity) found[sentence.index] = BestDerivations(chart, count).trees(chart.root());
+  }
+  return to_list(std::move(found));
+}
+
 template <class Real>
 auto bind(nb::module_& module, const char* name) {
   using nb::arg;
@@ -172,7 +208,12 @@ NB_MODULE(MODULE, module) {
   using nb::arg;
   nb::set_leak_warnings(false);
   nb::class_<DensePrefixes>(module, "Prefixes").def(nb::init<const Array<const double>&, const Cube&>());
+  nb::class_<ViterbiGrammar>(module, "Viterbi")
+      .def(nb::init<Cube, Array<const int32_t>>())
+      .def("best_trees", best_trees);
   bind<float>(module, "Single");
   bind<double>(module, "Double")
+      .def("posteriors", &Dense<double>::posteriors, arg(), arg(), arg().noconvert(), arg().noconvert(), arg(),
+           arg().noconvert(), arg().noconvert())
       .def("prefixes", &Dense<double>::prefixes, arg(), arg(), arg().noconvert(), arg(), arg().noconvert());
 }

@@ -6,6 +6,7 @@
 // scaled probability is above kLeast. Any other is handed back.
 #pragma once
 #include "lanewise.hpp"
+#include "posterior_table.hpp"
 #include "short_spans.hpp"
 
 class LaneChart : Simd<double> {
@@ -100,8 +101,9 @@ class LaneChart : Simd<double> {
           Lanewise::product<true>(
               width - 1, n_,
               {n_, count, rights(inside_, start, width), {g, n_ * step, step, kLanes}, lefts(outside_, start)});
-          if (pairs.data == pairs_[0]) pair(start, width, m, count, pairs);
+          if (counting_ && pairs.data == pairs_[0]) pair(start, width, m, count, pairs);
         });
+        if (!counting_) return;
         transpose(rows_[0], rows_.stride, flipped_[0], flipped_.stride, n_, spans * kLanes);
         product<kAdd>(n_ * n_, n_, spans * kLanes, pairs.data, pairs.stride, flipped_[0], flipped_.stride, gradient_[0],
                       gradient_.stride);
@@ -120,6 +122,19 @@ class LaneChart : Simd<double> {
         const double *in = at(inside_, t, t + 1) + s, *out = at(outside_, t, t + 1) + s;
         for (int i = 0; i < n_; ++i)
           emitted[size_t(sentences_[s].tokens[t]) * n_ + i] += in[i * kLanes] * out[i * kLanes];
+      }
+  }
+
+  // After `outside`, writes the posteriors of the spans of two or more words. No span may have been left to shared_.
+  void write_posteriors(PosteriorTable& table) const {
+    for (int start = 0; start < length_; ++start)
+      for (int end = start + 2; end <= length_; ++end) {
+        const double *in = at(inside_, start, end), *out = at(outside_, start, end);
+        for (int s = 0; s < count_ && end <= sentences_[s].length; ++s) {
+          if (!(root(inside_, s) > kLeast)) continue;
+          double* row = table.add_span(sentences_[s], start, end);
+          for (int i = 0; i < n_; ++i) row[i] = in[i * kLanes + s] * out[i * kLanes + s];
+        }
       }
   }
 

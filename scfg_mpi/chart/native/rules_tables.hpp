@@ -5,10 +5,11 @@
 // A sparse matrix by rows.
 struct Table {
   using Arrays = std::tuple<Array<const int64_t>, Array<const int32_t>, Array<const double>>;
+  size_t columns;
   std::vector<int> offsets, index;
   std::vector<double> weights[2];  // plain, and logs
 
-  Table(const Arrays& arrays, size_t columns) {
+  Table(const Arrays& arrays, size_t width) : columns(width) {
     const auto& [starts, indices, values] = arrays;
     require(starts.size() > 0 && values.size() == indices.size() && values.size() < 1u << 29,
             "a table has the wrong shape");

@@ -47,7 +47,7 @@ class ShortSpans : Simd<double> {
       note(width);
       for (auto* side : {&left_, &right_}) side->outside(outside_, inside_, outside_, [](auto&&...) {});
     }
-    for (auto* side : {&left_, &right_}) side->end(outside_, inside_, inside_, outside_), side->flush(gradient);
+    for (auto* side : {&left_, &right_}) side->end(outside_, inside_, inside_, outside_, true), side->flush(gradient);
     for (int type = 0; type < types_; ++type)
       for (int i = 0; i < n_; ++i) emitted[size_t(type) * n_ + i] += inside_[type][i] * outside_[type][i];
   }

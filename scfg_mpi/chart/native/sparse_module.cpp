@@ -3,19 +3,10 @@
 #include <nanobind/stl/vector.h>
 
 #include "hmm.hpp"
+#include "nested_spans.hpp"
+#include "rules_forest.hpp"
 #include "rules_outside.hpp"
-#include "rules_viterbi.hpp"
-
-template <class T>
-using Result = nb::ndarray<nb::numpy, T, nb::ndim<1>>;
-
-template <class T>
-Result<T> to_array(std::vector<T> values) {
-  auto* owned = new std::vector<T>(std::move(values));
-  return {owned->data(), {owned->size()}, nb::capsule(owned, [](void* p) noexcept {
-            delete static_cast<std::vector<T>*>(p);
-          })};
-}
+#include "rules_prefix.hpp"
 
 template <class Ring>
 void count(const Rules& rules, const Batch& batch, Array<double> log_probabilities,
@@ -34,34 +25,52 @@ void count(const Rules& rules, const Batch& batch, Array<double> log_probabiliti
   }
 }
 
-// Calls decode(sentence) for each sentence without the interpreter's lock, and lists the results.
+// Calls decode(sentence) for each sentence without the interpreter's lock, and collects the results.
 template <class Decode>
 auto decode_each(const Rules& rules, const Batch& batch, double beam, Decode decode) {
   require(beam >= 0 && beam < 1, "a beam is a ratio below one");
   const std::vector<Sentence> sentences = sentences_of(batch, rules.lexical.rows());
   std::vector<decltype(decode(sentences[0]))> found;
-  {
-    nb::gil_scoped_release unlocked;
-    FlushSubnormals mode;
-    for (const Sentence& sentence : sentences) found.push_back(decode(sentence));
+  nb::gil_scoped_release unlocked;
+  FlushSubnormals mode;
+  for (const Sentence& sentence : sentences) found.push_back(decode(sentence));
+  return found;
+}
+
+// For each sentence, the scores, ends and steps of its `count` best trees.
+nb::list best_trees(const ForestRules& rules, const Batch& batch, double beam, uint32_t count) {
+  require(count > 0, "expected a count of one or more");
+  RuleForest forest(rules);
+  return to_list(decode_each(rules.rules, batch, beam, [&](const Sentence& sentence) {
+    if (forest.inside(sentence, beam) == -kInfinity) return BestTrees();
+    return BestDerivations(forest, count).trees(forest.root());
+  }));
+}
+
+// Writes the log-probability of each raw sentence, and of the prefix that ends at each token.
+void prefixes(const Rules& rules, const Table& left_corners, const Batch& batch, Array<double> log_probabilities,
+              Array<double> out) {
+  const std::vector<Sentence> sentences = sentences_of(batch, rules.lexical.rows());
+  require(left_corners.rows() == rules.size() && left_corners.columns == rules.size(),
+          "expected a row for each symbol");
+  require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
+  require(out.size() == std::get<0>(batch).size() && !std::get<3>(batch).size(),
+          "expected raw sentences, and a place for each token");
+  nb::gil_scoped_release unlocked;
+  FlushSubnormals mode;
+  PrefixChart chart(rules, left_corners);
+  for (const Sentence& sentence : sentences) {
+    log_probabilities(sentence.index) = chart.inside(sentence, 0);
+    chart.prefixes(&out(sentence.tokens - std::get<0>(batch).data()));
   }
-  nb::list results;
-  for (auto& values : found) results.append(to_array(std::move(values)));
-  return results;
 }
 
-nb::list derivations(const Rules& rules, const Batch& batch, double beam) {
-  ViterbiChart chart(rules);
-  return decode_each(rules, batch, beam, [&](const Sentence& sentence) {
-    return chart.inside(sentence, beam) > -kInfinity ? chart.derivation() : std::vector<int32_t>();
-  });
-}
-
+// For each sentence, the rows that `RuleKernel.posteriors` describes, one after another.
 nb::list posteriors(const Rules& rules, const Batch& batch, double beam) {
   OutsideChart<Scaled> scaled(rules);
   OutsideChart<Logs> logs(rules);
   std::vector<double> unused(rules.count());
-  return decode_each(rules, batch, beam, [&](const Sentence& sentence) {
+  auto sentences = decode_each(rules, batch, beam, [&](const Sentence& sentence) {
     std::vector<double> rows;
     const auto visit = [&](double start, double end, double symbol, double count, double top, double foot) {
       if (count > 1e-10) rows.insert(rows.end(), {start, end, symbol, count, top, foot});
@@ -72,6 +81,9 @@ nb::list posteriors(const Rules& rules, const Batch& batch, double beam) {
     if (logs.inside(sentence, beam) > -kInfinity) logs.outside(1, unused.data(), visit);
     return rows;
   });
+  nb::list results;
+  for (std::vector<double>& rows : sentences) results.append(to_array(std::move(rows)));
+  return results;
 }
 
 // A chart that takes its words one at a time.
@@ -138,12 +150,21 @@ NB_MODULE(MODULE, module) {
   module.def("instruction_sets", instruction_sets);
   module.def("forward_backward", forward_backward, arg(), arg(), arg(), arg().noconvert(), arg().noconvert().none(),
              arg().noconvert().none());
+  module.def("best_nested_spans", best_nested_spans);
+  nb::class_<Table>(module, "Table").def(nb::init<T, size_t>());
   nb::class_<Columns>(module, "Columns").def("push", &Columns::push);
   nb::class_<Rules>(module, "Rules")
       .def(nb::init<Array<const bool>, Array<const int64_t>, Array<const double>, T, T, T, T, T, T>())
       .def("count", count<Scaled>, arg(), arg().noconvert(), arg().noconvert().none())
       .def("count_in_logs", count<Logs>, arg(), arg().noconvert(), arg().noconvert().none())
-      .def("derivations", derivations)
+      .def("prefixes", prefixes, arg(), arg(), arg().noconvert(), arg().noconvert())
       .def("posteriors", posteriors)
       .def("columns", [](const Rules& rules) { return new Columns(rules); }, nb::keep_alive<0, 1>());
+  using Numbers = ForestRules::Numbers;
+  using Reals = Array<const double>;
+  nb::class_<ForestRules>(module, "Forest")
+      .def(nb::init<const Rules&, Numbers, Array<const int64_t>, Numbers, Numbers, Reals, Numbers, Numbers, Reals,
+                    Numbers>(),
+           nb::keep_alive<1, 2>())
+      .def("best_trees", best_trees);
 }

@@ -11,7 +11,13 @@ EMPTY = -(1 << 29)  # the exponent of a span that nothing derives
 
 
 def inside_outside(A: Floats, words: Floats, brackets: Ints, counting: bool) -> tuple[float, Floats, Floats]:
-    """A sentence's log-probability, its expected binary counts, and each token's expected symbols.
+    """A sentence's log-probability, its expected binary counts, and each token's expected symbols."""
+    log_probability, counts, posteriors = span_posteriors(A, words, brackets, counting)
+    return log_probability, counts, posteriors.diagonal(1).T  # equation 19
+
+
+def span_posteriors(A: Floats, words: Floats, brackets: Ints, counting: bool) -> tuple[float, Floats, Floats]:
+    """A sentence's log-probability and, if `counting`, its expected binary counts and its posteriors [s, t, symbol].
 
     A is [N, S, S] and `words[t, i]` is P(i -> token t). The inside probability of tokens
     s..t-1 is `inside[s, t] * 2**exponent[s, t]`; `outside` is scaled so that
@@ -49,4 +55,4 @@ def inside_outside(A: Floats, words: Floats, brackets: Ints, counting: bool) -> 
                 outside[s, s + 1 : t] += (factors * right) @ pairs.T  # equation 8
                 outside[s + 1 : t, t] += (factors * left) @ pairs
                 counts += outside[s, t, :N, None, None] * A * ((factors * left).T @ right)  # equation 17
-        return log_probability, counts, (inside.diagonal(1) * outside.diagonal(1)).T  # equation 19
+        return log_probability, counts, inside * outside
