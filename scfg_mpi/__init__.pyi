@@ -45,6 +45,6 @@ from .language.entropy import Entropy as Entropy
 from .language.ngram_table import NgramTable as NgramTable
 from .language.prefix import Prefix as Prefix
 from .parsing.evaluation import Evaluation as Evaluation
-from .training.job import Progress as Progress
+from .training.progress import Progress as Progress
 
 __version__: str

@@ -48,6 +48,16 @@ def sum_by(keys: Ints, values: ArrayLike, size: int) -> Floats:
     return np.bincount(keys, np.asarray(values, float), size).astype(float, copy=False)
 
 
+def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    """The arrays with a prefix to their names, so that they can stand among others."""
+    return {prefix + key: values for key, values in arrays.items()}
+
+
+def unprefixed(prefix: str, arrays: Arrays) -> Arrays:
+    """Those of the arrays whose names have this prefix, without it."""
+    return {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
+
+
 def log(values: ArrayLike) -> Floats:
     """The natural log, which is minus infinity at zero."""
     with np.errstate(divide="ignore"):

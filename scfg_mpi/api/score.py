@@ -12,12 +12,12 @@ import numpy as np
 from scfg_mpi import limits
 from scfg_mpi.arrays import Floats, offsets_of
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.errors import require_at_least
+from scfg_mpi.engine.engine import Engine, on_ranks
+from scfg_mpi.engine.pieces import Pieces, feasible_pieces, require_feasible
+from scfg_mpi.engine.tasks import bits_per_token
+from scfg_mpi.engine.unparsed import report_unparsed
+from scfg_mpi.errors import require_at_least, warn
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.training.fit import bits_per_token
-from scfg_mpi.training.team import Team, on_ranks
-from scfg_mpi.training.unparsed import report_unparsed
-from scfg_mpi.training.workload import Workload, checked_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,8 @@ class Score:
     unparsed: float
     skipped: int
     format: str
-    unknown_words: tuple[str, ...]  # the tokens that the model lacks
-    log_probabilities: Floats = field(repr=False)  # of each sentence; minus infinity if unparsed
+    unknown_words: tuple[str, ...]  # These are the tokens that the model lacks.
+    log_probabilities: Floats = field(repr=False)  # There is one for each sentence, minus infinity if it is unparsed.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +66,11 @@ def score(
 ) -> Score:
     """The corpus's likelihood. With `brackets`, of just the trees that cross none of its brackets."""
 
-    def on_root(team: Team) -> Score:
-        text, workload = _dealt(team, model, corpus, brackets, threads)
-        totals = team.expect("corpus", model, counting=False)
-        found = team.log_probabilities("corpus")
-        report_unparsed(text, found, workload.lacking)
+    def on_root(engine: Engine) -> Score:
+        text, pieces, lacking = _pieces(model, corpus, brackets)
+        engine.configure(threads)
+        totals, found = engine.score_each(model, pieces)
+        report_unparsed(text, found, lacking)
         bits = bits_per_token(totals.log_likelihood, totals.tokens)
         return Score(
             totals.log_likelihood if totals.sentences else math.nan,
@@ -81,7 +81,7 @@ def score(
             whole(totals.unparsed),
             text.skipped,
             text.format,
-            tuple(workload.lacking),
+            tuple(lacking),
             found,
         )
 
@@ -93,11 +93,12 @@ def expected_counts(
 ) -> ExpectedCounts:
     """The E-step alone. Like `train`, it obeys the corpus's brackets."""
 
-    def on_root(team: Team) -> ExpectedCounts:
-        text, workload = _dealt(team, model, corpus, brackets, threads)
-        totals = team.expect("corpus", model, counting=True)
+    def on_root(engine: Engine) -> ExpectedCounts:
+        text, pieces, lacking = _pieces(model, corpus, brackets)
+        engine.configure(threads)
+        totals = engine.count(model, pieces)
         if totals.unparsed:
-            report_unparsed(text, team.log_probabilities("corpus"), workload.lacking)
+            report_unparsed(text, engine.score_each(model, pieces)[1], lacking)
         return ExpectedCounts(model, totals.counts, totals.log_likelihood, whole(totals.unparsed))
 
     return on_ranks(comm, on_root)
@@ -114,7 +115,7 @@ def surprisals(model: Model, corpus: Corpus, *, threads: int | None = None) -> I
     text = corpus.with_tokenization(model.tokenization)
     batch, lacking = text.encoded(model.terminals)
     batch = batch.without_brackets()
-    checked_cost(text, model, batch)
+    require_feasible(text, batch, model.chart_cost(batch))
     found, offsets = token_log_probabilities(model, batch, threads or limits.cores()), offsets_of(batch.lengths + 1)
     report_unparsed(text, np.add.reduceat(found, offsets[:-1]), lacking)
     bits = -found / math.log(2) + 0.0
@@ -126,9 +127,11 @@ def whole(number: float) -> float:
     return int(number) if float(number).is_integer() else number
 
 
-def _dealt(team: Team, model: Model, corpus: Corpus, brackets: bool, threads: int | None) -> tuple[Corpus, Workload]:
+def _pieces(model: Model, corpus: Corpus, brackets: bool) -> tuple[Corpus, Pieces, list[str]]:
+    """The corpus in the model's tokens, its pieces, and the tokens that the model lacks."""
     text = corpus.with_tokenization(model.tokenization)
-    workload = Workload(text, model, brackets)
-    team.configure(threads)
-    team.deal("corpus", workload)
-    return text, workload
+    batch, lacking = text.encoded(model.terminals)
+    if brackets and len(batch.brackets) and not model.uses_brackets:
+        warn(f"an {model.family.upper()} has no phrases, so the corpus's brackets are not used")
+    batch = batch if brackets and model.uses_brackets else batch.without_brackets()
+    return text, feasible_pieces(text, batch, model), lacking

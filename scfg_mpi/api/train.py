@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-import math
 import os
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -16,22 +15,20 @@ from threadpoolctl import threadpool_limits
 from scfg_mpi.api.score import whole
 from scfg_mpi.chart import native
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.errors import InputError, require_at_least, require_choice
+from scfg_mpi.engine.engine import Engine, on_ranks
+from scfg_mpi.engine.tasks import bits_per_token
+from scfg_mpi.errors import InputError, require_at_least, require_choice, warn
 from scfg_mpi.formats.constraints import read_constraints
 from scfg_mpi.formats.grammars.reading import EXTENSIONS
 from scfg_mpi.formats.output import check_writable, sole_writer
 from scfg_mpi.formats.source import PathLike, extension
 from scfg_mpi.grammar.families import pack
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.training.constraints import Constraints
-from scfg_mpi.training.dealing import deal_corpora
-from scfg_mpi.training.fit import bits_per_token
-from scfg_mpi.training.job import QUICK, TRAIN, Job, Progress
-from scfg_mpi.training.journal import Journal
 from scfg_mpi.training.options import Options
-from scfg_mpi.training.resuming import describe_corpus, resumed
-from scfg_mpi.training.search import search, template
-from scfg_mpi.training.team import StoppedError, Team, on_ranks
+from scfg_mpi.training.plan import Outcome, Plan
+from scfg_mpi.training.progress import Progress
+from scfg_mpi.training.resuming import open_checkpoint
+from scfg_mpi.training.updaters.constraints import Constraints
 
 
 @dataclass(frozen=True)
@@ -39,13 +36,13 @@ class TrainResult:
     """The likelihood is the returned model's, under the brackets used; NaN if the job had to stop before scoring it."""
 
     grammar: Model = field(repr=False)
-    status: str  # converged, max_iterations or stopped
-    iterations: int  # of the run of EM that gave the model
-    updates: int  # of all runs together, in a search
+    status: str  # This is converged, max_iterations or stopped.
+    iterations: int  # These are of the run that gave the model.
+    updates: int  # In a search, these are of all its runs together.
     log_likelihood: float
     bits_per_token: float
     held_out_bits_per_token: float | None
-    best_iteration: int | None  # with a validation corpus: the updates that the returned model has had
+    best_iteration: int | None  # With a validation corpus, the returned model has had this many updates.
     sentences: float
     tokens: float
     unparsed: float
@@ -55,6 +52,7 @@ class TrainResult:
     ranks: int
     kernel: str
     seconds: float
+    waiting_seconds: dict[str, float] = field(default_factory=dict)  # The average rank waited so long for each host.
 
 
 def train(
@@ -94,7 +92,7 @@ def train(
     progress: Callable[[Progress], None] | None = None,
     comm: Any = None,
 ) -> TrainResult:
-    """Train a model by EM. The arguments are the options of `scfg train`; None is the default, or the checkpoint's.
+    """Train a model. The arguments are the options of `scfg train`; None is the default, or the checkpoint's.
 
     With an mpi4py `comm`, every rank calls this and gets the result. Only the root's arguments count,
     so the others may give None for the corpus. `encoding` is that of the constraints file.
@@ -102,7 +100,7 @@ def train(
     chosen = {name: value for name, value in locals().items() if name in Options.__annotations__ and value is not None}
     began = time.monotonic()
 
-    def on_root(team: Team) -> TrainResult:
+    def on_root(engine: Engine) -> TrainResult:
         require_choice("--topology", topology, ("collective", "ring"))
         for option, value, least in (
             ("--checkpoint-every", checkpoint_every, 0),
@@ -115,33 +113,17 @@ def train(
             raise InputError(
                 "the root needs a Corpus to train on", "make one with read_corpus or Corpus.from_sentences"
             )
-        text = replace(corpus, settings=corpus.settings.completed_by(grammar.tokenization)) if grammar else corpus
+        if checkpoint_every is not None and output is None:
+            warn("--checkpoint-every does nothing without an output")
         rules = Constraints(read_constraints(constraints, encoding)) if constraints is not None else None
         given: dict[str, Any] = chosen | _digests(grammar, rules, validation)
-        if grammar and grammar.family in ("hmm", "idlp") and not floor:
-            given.setdefault("model", grammar.family)
         with sole_writer(output) if output is not None else nullcontext(), threadpool_limits(1):
-            check_output(output, resume, overwrite)  # again: another job may have had the lock meanwhile
-            if resume and output is not None and os.path.exists(output):
-                options, journal = resumed(output, text, given)
-            else:
-                options, journal = _with_sizes(Options(**given)), Journal()
-            first = template(options, text, grammar, rules)
-            team.configure(threads, options.precision, topology, timeout)
-            deadline = math.inf if time_limit is None else began + time_limit - min(0.05 * time_limit, 10)
-            job = Job(
-                team,
-                options,
-                describe_corpus(text),
-                rules,
-                journal,
-                output,
-                checkpoint_every,
-                deadline,
-                progress or _silence,
-            )
-            deal_corpora(job, first, text, validation)
-            return _run(job, first, text, began)
+            check_output(output, resume, overwrite)  # Another job may have had the lock meanwhile.
+            checkpoint = open_checkpoint(output) if resume and output is not None and os.path.exists(output) else None
+            plan = Plan.of(given, corpus, grammar, rules, checkpoint)
+            engine.configure(threads, plan.options.precision, topology, timeout)
+            job = plan.job(engine, validation, output, checkpoint_every, began, time_limit, progress)
+            return _result(plan, plan.carry_out(job), engine, time.monotonic() - began)
 
     return on_ranks(comm, on_root)
 
@@ -162,10 +144,6 @@ def check_output(output: PathLike | None, resume: bool, overwrite: bool) -> None
         check_writable(output, resume or overwrite, "use --resume to continue it, or --overwrite to replace it")
 
 
-def _silence(_: Progress) -> None:
-    pass
-
-
 def _digests(grammar: Model | None, constraints: Constraints | None, validation: Corpus | None) -> dict[str, str]:
     digests = {"validation": validation.fingerprint()} if validation else {}
     if grammar:
@@ -177,46 +155,25 @@ def _digests(grammar: Model | None, constraints: Constraints | None, validation:
     return digests
 
 
-def _with_sizes(options: Options) -> Options:
-    if options.grammar:
-        return options
-    if options.model == "hmm":
-        return replace(options, states=options.states or 15)
-    fitting = options.states and options.states + 1 + (0 if options.preterminals else options.states)
-    return replace(options, nonterminals=options.nonterminals or fitting or 15, preterminals=options.preterminals or 0)
-
-
-def _run(job: Job, first: Model, corpus: Corpus, began: float) -> TrainResult:
-    try:
-        status = search(job, first).history.status
-    except StoppedError:
-        status = "stopped"
-    except KeyboardInterrupt:
-        if job.journal.fits:
-            job.save("stopped")
-        raise
-    job.stopping, (fit, model) = True, job.shown()
-    log_likelihood, unparsed, sentences, tokens = math.nan, fit.unparsed, job.corpus["sentences"], job.corpus["tokens"]
-    if status != "stopped" and model is fit.model and not unparsed:
-        log_likelihood = fit.log_likelihood
-    elif status != "stopped" or job.last_iteration_seconds() < QUICK:
-        log_likelihood, sentences, tokens, unparsed, _, _ = job.team.expect(TRAIN, model, counting=False)
+def _result(plan: Plan, outcome: Outcome, engine: Engine, seconds: float) -> TrainResult:
+    fit, totals = outcome.fit, outcome.totals
     return TrainResult(
-        grammar=job.save(status, None if math.isnan(log_likelihood) else log_likelihood),
-        status=status,
+        grammar=outcome.model,
+        status=outcome.status,
         iterations=fit.iterations,
-        updates=job.journal.updates,
-        log_likelihood=log_likelihood,
-        bits_per_token=bits_per_token(log_likelihood, tokens),
+        updates=plan.journal.updates,
+        log_likelihood=totals.log_likelihood,
+        bits_per_token=bits_per_token(totals.log_likelihood, totals.tokens),
         held_out_bits_per_token=fit.best_score[1] if fit.best_score else None,
         best_iteration=fit.best_iteration if fit.best_score else None,
-        sentences=whole(sentences),
-        tokens=whole(tokens),
-        unparsed=whole(unparsed),
-        skipped=corpus.skipped,
-        format=corpus.format,
-        seed=job.options.seed,
-        ranks=job.team.size,
+        sentences=whole(totals.sentences),
+        tokens=whole(totals.tokens),
+        unparsed=whole(totals.unparsed),
+        skipped=plan.corpus.skipped,
+        format=plan.corpus.format,
+        seed=plan.options.seed,
+        ranks=engine.size,
         kernel=native.chosen(),
-        seconds=time.monotonic() - began,
+        seconds=seconds,
+        waiting_seconds=dict(engine.timing.waiting_seconds),
     )

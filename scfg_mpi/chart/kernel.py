@@ -67,6 +67,8 @@ class Tally(NamedTuple):
 class Kernel(ABC):
     """A model, laid out for computing. Several threads may use one at once."""
 
+    precision = "double"
+
     @abstractmethod
     def run(self, piece: Piece, counting: bool) -> Tally:
         """Each sentence's log-probability, and if `counting` their weighted expected counts."""
@@ -84,7 +86,7 @@ class Mapped(Kernel):
     """A kernel for an equivalent model, with a linear map from its counts back to the first model's."""
 
     def __init__(self, kernel: Kernel, back: Callable[[Floats], Floats]) -> None:
-        self.kernel, self.back = kernel, back
+        self.kernel, self.back, self.precision = kernel, back, kernel.precision
 
     def run(self, piece: Piece, counting: bool) -> Tally:
         return self.kernel.run(piece, counting)

@@ -69,23 +69,17 @@ def run(arguments: list[str]) -> int:
     if launch.rank:
         signals.listen(signal.SIGINT)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from scfg_mpi.training.team import Team  # NumPy reads that variable as it loads
+    from scfg_mpi.engine.engine import Engine  # NumPy reads that variable as it loads
 
     try:
         with launcher.all_must_come():
-            team = Team(launcher.world())
+            engine = Engine(launcher.world())
     except InputError as error:
         if not _reports(launch, error):
             time.sleep(2)  # a launcher may kill the rank that has the message as soon as another fails
             return 2
         return _fail(error, 2)
-    if team.rank:
-        team.worker.serve()
-        return launcher.leave(0)
-    with team.ranks.all_or_none():
-        code = _command(arguments, team)
-    team.dismiss()
-    return launcher.leave(code)
+    return launcher.leave(engine.lead(lambda _: _command(arguments, engine)) or 0)
 
 
 def _needs_ranks(arguments: list[str]) -> bool:
@@ -101,9 +95,9 @@ def _reports(launch: launcher.Launch, error: InputError) -> bool:
     return launch.rank == 0 or (launch.rank == 1 and root_may_think_itself_alone)
 
 
-def _command(arguments: list[str], team: Any) -> int:
+def _command(arguments: list[str], engine: Any) -> int:
     try:
-        code = scfg.main(arguments, "scfg", standalone_mode=False, obj=team)
+        code = scfg.main(arguments, "scfg", standalone_mode=False, obj=engine)
         sys.stdout.flush()
         return code or 0
     except click.exceptions.NoArgsIsHelpError as error:

@@ -95,7 +95,7 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
 )
 @click.pass_obj
 def command(
-    team: Any, /, paths: list[str], as_json: bool, start: str | None, no_brackets: bool, **arguments: Any
+    engine: Any, /, paths: list[str], as_json: bool, start: str | None, no_brackets: bool, **arguments: Any
 ) -> int:
     """Train a grammar by inside-outside, on one rank or many."""
     began = time.monotonic()
@@ -113,9 +113,9 @@ def command(
     if (arguments["time_limit"] or 0) > 0:
         arguments["time_limit"] = max(arguments["time_limit"] - (time.monotonic() - began), 0)
     signals.listen(signal.SIGINT)
-    with progress_display(bar=sys.stderr.isatty() and team is None) as show:
+    with progress_display(bar=sys.stderr.isatty() and engine is None) as show:
         given = {name: value for name, value in arguments.items() if value is not None}
-        result = scfg_mpi.train(corpus, **given, encoding=reading.get("encoding"), progress=show, comm=team)
+        result = scfg_mpi.train(corpus, **given, encoding=reading.get("encoding"), progress=show, comm=engine)
     if as_json:
         print_json(result)
     else:
@@ -146,6 +146,15 @@ def _print_summary(result: scfg_mpi.TrainResult, output: str) -> None:
             "skipped": result.skipped or None,
             "unparsed": result.unparsed or None,
             "time": f"{result.seconds:.1f} s on {counted(result.ranks, 'rank')}, {result.kernel} kernel",
+            "waiting": _waiting(result),
             "model": output,
         }
     )
+
+
+def _waiting(result: scfg_mpi.TrainResult) -> str | None:
+    """How long the average rank waited for others, and on which host they were that it waited for longest."""
+    if not (waits := result.waiting_seconds):
+        return None
+    total, host = sum(waits.values()), max(waits, key=waits.__getitem__)
+    return f"{total:.1f} s a rank ({total / result.seconds:.0%}), {waits[host]:.1f} s of it for host {host}"

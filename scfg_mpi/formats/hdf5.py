@@ -18,8 +18,8 @@ from scfg_mpi.formats.output import write_whole
 from scfg_mpi.formats.source import PathLike
 from scfg_mpi.limits import require_memory
 
-FORMAT_VERSION = 1
-MOST_PARTS, DEEPEST = 10_000, 6
+FORMAT_VERSION = 2  # This is the latest that can be read.
+MOST_PARTS, DEEPEST = 10_000, 8
 BEST_COMPRESSION = 1100  # deflate cannot do better
 OWN_DATA = "give a file that holds its own data"
 DAMAGED = "restore it from a copy, or train again with --overwrite"
@@ -30,16 +30,18 @@ class Contents(NamedTuple):
     intact: bool  # whether they match the file's checksum, if it has one
 
 
-def write_arrays(path: PathLike, arrays: Arrays) -> None:
+def write_arrays(path: PathLike, arrays: Arrays, version: int = 1) -> None:
     """The file is built in memory, since HDF5 survives neither a kill nor a full disk while it writes."""
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = version
         file.attrs["sha256"] = np.bytes_(_checksum(arrays))
         for name, values in arrays.items():
             # Strings have a fixed length, because the heap that holds the others has no checksum.
             text = h5py.string_dtype("utf-8", values.itemsize) if values.dtype.kind == "S" else None
-            file.create_dataset(name, data=values if text is None else values.astype(text), track_times=False)
+            compression = "gzip" if text and _is_mostly_padding(values) else None
+            data = values if text is None else values.astype(text)
+            file.create_dataset(name, data=data, compression=compression, track_times=False)
     write_whole(path, [image.getbuffer()])
 
 
@@ -65,6 +67,11 @@ def read_arrays(image: bytes, name: str) -> Contents:
         raise InputError(error.cause, error.remedy or DAMAGED, name) from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise InputError(f"the file is damaged or cut short ({error})", DAMAGED, name) from None
+
+
+def _is_mostly_padding(strings: Any) -> bool:
+    """Strings are padded to the longest, so one long name can make a list of them very large."""
+    return bool(strings.ndim and strings.nbytes > 1 << 16 and strings.nbytes > 8 * np.strings.str_len(strings).sum())
 
 
 def _parts(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from scfg_mpi.arrays import Arrays
+from scfg_mpi.arrays import Arrays, prefixed, unprefixed
 from scfg_mpi.errors import InputError
 from scfg_mpi.formats.hdf5 import DAMAGED, read_arrays, write_arrays
 from scfg_mpi.formats.source import PathLike
@@ -20,16 +20,21 @@ from scfg_mpi.grammar.model import Model, check_probabilities
 from scfg_mpi.version import __version__
 
 SERIES = ("log_likelihood", "seconds", "validation", "rank_seconds")
+# A file is marked with the earliest format that can hold it. Format 1 has just these families and options.
+FIRST_FAMILIES = ("dense", "rules", "idlp", "hmm")
+LATER_OPTIONS = ("cycles", "batch_size", "step_size", "bracketed_share", "ensemble")
 
 
 def write_model(path: PathLike, model: Model, state: Arrays | None = None) -> None:
-    write_arrays(path, {**model_arrays(model), **within("state/", state or {})})
+    options = model.history.options if model.history else {}
+    version = 1 if model.family in FIRST_FAMILIES and not options.keys() & LATER_OPTIONS else 2
+    write_arrays(path, {**model_arrays(model), **prefixed("state/", state or {})}, version)
 
 
 def read_model(image: bytes, name: str) -> tuple[Model, Arrays]:
     """The model in a file, and the arrays of its `state` group."""
     arrays, intact = read_arrays(image, name)
-    with understood(name):
+    with refusing_damage(name):
         model = model_of(arrays)
         check_probabilities(model)
     if not intact:
@@ -38,23 +43,29 @@ def read_model(image: bytes, name: str) -> tuple[Model, Arrays]:
             f"{DAMAGED}; or, if you changed it, delete its attribute sha256",
             name,
         )
-    return model, under("state/", arrays)
+    return model, unprefixed("state/", arrays)
 
 
 def model_arrays(model: Model) -> Arrays:
     description, arrays = pack(model)
-    arrays = within("model/", {**arrays, "description": as_json({**description, "written_by": __version__})})
+    arrays = prefixed("model/", {**arrays, "description": as_json({**description, "written_by": __version__})})
     history = model.history or History()
-    arrays |= {f"history/{key}": np.array(getattr(history, key), float) for key in SERIES}
+    fields = history_fields(history)
+    arrays |= {f"history/{key}": np.array(fields.pop(key), float) for key in SERIES}
     if model.history:
-        arrays["history/description"] = as_json(
-            {key: value for key, value in vars(history).items() if key not in SERIES}
-        )
+        arrays["history/description"] = as_json(fields)
+    if history.waiting_seconds:
+        arrays["history/waiting_seconds"] = as_json(history.waiting_seconds)
     return arrays
 
 
+def history_fields(history: History) -> dict[str, Any]:
+    """The fields that every version knows. A later one is a dataset of its own, which earlier readers pass over."""
+    return {key: value for key, value in vars(history).items() if key != "waiting_seconds"}
+
+
 def model_of(arrays: Arrays) -> Model:
-    parts = under("model/", arrays)
+    parts = unprefixed("model/", arrays)
     model = unpack(from_json(parts["description"]) if "description" in parts else {}, parts)
     if "history/description" not in arrays:
         return model
@@ -62,11 +73,14 @@ def model_of(arrays: Arrays) -> Model:
     history = History(**(from_json(arrays["history/description"]) | series))
     search = tuple({**step, "step": str(step["step"]), "event": str(step["event"])} for step in history.search)
     history = replace(history, search=search, options=dict(history.options), corpus=dict(history.corpus))
+    if "history/waiting_seconds" in arrays:
+        waiting = from_json(arrays["history/waiting_seconds"])
+        history = replace(history, waiting_seconds={host: float(seconds) for host, seconds in waiting.items()})
     return replace(model, history=history)
 
 
 @contextmanager
-def understood(name: str) -> Iterator[None]:
+def refusing_damage(name: str) -> Iterator[None]:
     """Turn any failure to make sense of a file's arrays into a refusal of the file."""
     try:
         yield
@@ -76,14 +90,6 @@ def understood(name: str) -> Iterator[None]:
         raise InputError(f"the file lacks {error}", DAMAGED, name) from None
     except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
         raise InputError(f"the file is not laid out as a model ({error})", DAMAGED, name) from None
-
-
-def within(prefix: str, arrays: Arrays) -> Arrays:
-    return {prefix + key: values for key, values in arrays.items()}
-
-
-def under(prefix: str, arrays: Arrays) -> Arrays:
-    return {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
 
 
 def as_json(value: Any) -> Any:

@@ -10,15 +10,16 @@ from typing import Any
 class History:
     """The first three fields have one entry for each update of the EM run that gave the model."""
 
-    log_likelihood: tuple[float, ...] = ()  # of the corpus, before the update
+    log_likelihood: tuple[float, ...] = ()  # This is the corpus's, before the update.
     seconds: tuple[float, ...] = ()
-    validation: tuple[float, ...] = ()  # held-out bits per token, before the update
-    status: str = "running"  # or converged, max_iterations, stopped
+    validation: tuple[float, ...] = ()  # These are held-out bits per token, before the update.
+    status: str = "running"  # It ends as converged, max_iterations or stopped.
     final_log_likelihood: float | None = None
-    rank_seconds: tuple[float, ...] = ()  # each rank's time in the last E-step
-    search: tuple[dict[str, Any], ...] = ()  # each finished step of a search: name, event, updates, log_likelihood
+    rank_seconds: tuple[float, ...] = ()  # This is each rank's time in the last E-step.
+    search: tuple[dict[str, Any], ...] = ()  # Each finished step of a search has its name, event, updates and score.
     options: dict[str, Any] = field(default_factory=dict)
-    corpus: dict[str, Any] = field(default_factory=dict)  # fingerprint, sentences, tokens and how they were read
+    corpus: dict[str, Any] = field(default_factory=dict)  # This has its fingerprint, its size and how it was read.
+    waiting_seconds: dict[str, float] = field(default_factory=dict)  # The average rank waited so long for each host.
 
     @property
     def iterations(self) -> int:

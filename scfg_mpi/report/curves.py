@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from scfg_mpi.engine.tasks import bits_per_token
 from scfg_mpi.grammar.history import History
 from scfg_mpi.report.style import BLUE, GREY, ORANGE, PALE, blank, notice, tidy
-from scfg_mpi.training.fit import bits_per_token
 
 NO_UPDATES = "The model has no record of any update by EM."
 

@@ -1,28 +1,44 @@
-"""Where one run of EM stands."""
+"""Where one run of the loop stands."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+from scfg_mpi.arrays import Arrays
+from scfg_mpi.engine.tasks import Totals, bits_per_token
 from scfg_mpi.grammar.history import History
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.training.team import Totals
+
+HeldOut = tuple[float, float]  # These are the unparsed sentences and the bits per token of a validation corpus.
 
 
-def bits_per_token(log_likelihood: float, tokens: float) -> float:
-    return -log_likelihood / tokens / math.log(2) + 0.0 if tokens else math.nan
+class PassSoFar(NamedTuple):
+    """The part of a pass over the corpus that has been done, and the totals of its batches."""
+
+    steps: int = 0
+    seconds: float = 0
+    log_likelihood: float = 0
+    sentences: float = 0
+    tokens: float = 0
+    unparsed: float = 0
+
+    def totals(self) -> Totals:
+        return Totals(self.log_likelihood, self.sentences, self.tokens, self.unparsed)
 
 
 @dataclass(frozen=True)
 class Fit:
-    model: Model  # what the next update starts from
+    model: Model  # The next update starts from this.
     history: History = field(default_factory=History)
-    tokens: float = 0  # of the sentences that had a probability, when last scored
+    tokens: float = 0  # These are of the sentences that had a probability, when the model was last scored.
     unparsed: float = 0
-    best: Model | None = None  # with a validation corpus: the model that did best on it so far
-    best_score: tuple[float, ...] = ()  # its unparsed held-out sentences and held-out bits per token
+    best: Model | None = None  # With a validation corpus, this is the model that has done best on it.
+    best_score: tuple[float, ...] = ()  # This is that model's `HeldOut`.
     best_iteration: int = 0
+    held_out: tuple[float, ...] = ()  # This is the `HeldOut` of the model that the present pass began with.
+    so_far: PassSoFar = field(default_factory=PassSoFar)
+    state: Arrays = field(default_factory=dict)  # This is all else that the updater needs to go on.
 
     @property
     def iterations(self) -> int:
@@ -43,28 +59,37 @@ class Fit:
         return (*self.history.log_likelihood, self.log_likelihood)
 
     @property
-    def badness(self) -> tuple[float, ...]:
-        """What a search makes least: unparsed sentences, and then the loss, held out if there is a corpus for that."""
+    def loss(self) -> tuple[float, ...]:
+        """What a search makes least: unparsed sentences, and then the likelihood's loss, held out if it can be."""
         return (self.unparsed, *(self.best_score or (-self.log_likelihood,)))
 
     def beats(self, other: Fit | None) -> bool:
-        """By more than rounding, which differs with the number of ranks."""
+        """Whether this is better by more than rounding, which differs from one kernel to another."""
         if other is None:
             return True
-        *unparsed, loss = other.badness
-        return self.history.status != "dropped" and self.badness < (*unparsed, loss - 1e-9 * abs(loss))
+        *unparsed, loss = other.loss
+        return self.history.status != "dropped" and self.loss < (*unparsed, loss - 1e-9 * abs(loss))
 
-    def scored(self, totals: Totals, held_out: tuple[float, float] | None) -> Fit:
+    def validated(self, held_out: HeldOut) -> Fit:
+        """With the present model's score on the validation corpus."""
+        if not self.best_score or held_out < self.best_score:
+            return replace(
+                self, held_out=held_out, best=self.model, best_score=held_out, best_iteration=self.iterations
+            )
+        return replace(self, held_out=held_out)
+
+    def scored(self, totals: Totals) -> Fit:
+        """With the present model's totals on the training corpus."""
         history = replace(self.history, final_log_likelihood=totals.log_likelihood)
-        fit = replace(self, history=history, tokens=totals.tokens, unparsed=totals.unparsed)
-        if held_out and (not self.best_score or held_out < self.best_score):
-            return replace(fit, best=self.model, best_score=held_out, best_iteration=self.iterations)
-        return fit
+        return replace(self, history=history, tokens=totals.tokens, unparsed=totals.unparsed)
 
-    def updated(self, model: Model, seconds: float, held_out: tuple[float, float] | None) -> Fit:
+    def updated(self, model: Model, state: Arrays, seconds: float) -> Fit:
+        """After one more iteration."""
         old = self.history
-        validation = (*old.validation, held_out[1]) if held_out else ()
-        return replace(self, model=model, history=History(self.curve, (*old.seconds, seconds), validation))
+        validation = (*old.validation, self.held_out[1]) if self.held_out else ()
+        history = History(self.curve, (*old.seconds, seconds), validation)
+        return replace(self, model=model, state=state, history=history, held_out=(), so_far=PassSoFar())
 
     def ended(self, status: str) -> Fit:
-        return replace(self, history=replace(self.history, status=status))
+        held_out = self.held_out if self.so_far.steps else ()
+        return replace(self, history=replace(self.history, status=status), held_out=held_out)

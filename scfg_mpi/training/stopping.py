@@ -1,4 +1,4 @@
-"""When a run of EM has done enough."""
+"""When a run of the loop has done enough."""
 
 from __future__ import annotations
 
@@ -8,29 +8,35 @@ from itertools import pairwise
 
 import numpy as np
 
+from scfg_mpi.engine.tasks import Totals, bits_per_token
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.training.fit import Fit
-from scfg_mpi.training.job import TRAIN
-from scfg_mpi.training.team import Totals
 
-WINDOW = 10  # iterations over which a gain is measured
-HORIZON = 500  # iterations over which a growing rule is projected
-PLATEAU = 150  # iterations of level likelihood for which growing rules are waited for
-PATIENCE = 20  # iterations without a better held-out score
+# All of these are numbers of iterations.
+WINDOW = 10  # A gain is measured over this many.
+HORIZON = 500  # A growing rule is projected this far ahead.
+PLATEAU = 150  # Growing rules are waited for until the likelihood has been level for this long.
+PATIENCE = 20  # A run ends after this many without a better held-out score.
+NOISY_WINDOW = 3  # With many updates in a pass, this takes the place of both the window and the patience.
 
 
 @dataclass(frozen=True)
 class Schedule:
-    iterations: int
-    tolerance: float = 0  # bits per token, an iteration
-    validating: bool = False
-    rival: Fit | None = None  # a finished run, that this one is dropped for once it cannot catch up
-    quiet: bool = False
-    patient: bool = True  # whether to wait on a plateau
-    corpus: str = TRAIN
+    """Its two methods each give the status with which the run ends, or None if it goes on."""
 
-    def verdict(self, fit: Fit, following: Model, totals: Totals) -> str | None:
-        """Why the run ends here, if it does."""
+    iterations: int
+    tolerance: float = 0  # This is a gain in bits per token, in one iteration.
+    validating: bool = False
+    rival: Fit | None = None  # This is a finished run. The present one is dropped once it cannot catch up with it.
+    quiet: bool = False  # The iterations are not reported.
+    patient: bool = True  # The run waits on a plateau for a second phase of learning.
+
+    def before_pass(self, fit: Fit) -> str | None:
+        """Asked when the model has its held-out score, and before any work on the training corpus."""
+        return "max_iterations" if fit.iterations >= self.iterations else None
+
+    def after_pass(self, fit: Fit, following: Model, totals: Totals) -> str | None:
+        """Asked when the model has been scored by a pass. If the run ends here, the following model is not kept."""
         if not self.tolerance:
             return None
         least = self.tolerance * totals.tokens * math.log(2)
@@ -38,13 +44,31 @@ class Schedule:
             return "converged"
         curve = fit.curve
         waiting = self.patient and (len(curve) <= PLATEAU or abs(curve[-1] - curve[-1 - PLATEAU]) > PLATEAU * least)
-        if _level(curve, least) and not (waiting and _stirring(fit.model, following, totals, least)):
+        if _is_level(curve, least) and not (waiting and _has_growing_rule(fit.model, following, totals, least)):
             return "converged"
-        return "dropped" if self.rival and _hopeless(curve, self.rival.curve, self.iterations) else None
+        return "dropped" if self.rival and _cannot_catch_up(curve, self.rival.curve, self.iterations) else None
 
 
-def _level(curve: tuple[float, ...], least: float) -> bool:
-    """Every recent gain is below the tolerance, and they are not growing."""
+class NoisySchedule(Schedule):
+    """For an updater that takes many steps in a pass, whose likelihood then varies with the batches."""
+
+    def before_pass(self, fit: Fit) -> str | None:
+        if fit.so_far.steps or not self.tolerance:
+            return super().before_pass(fit)
+        if self.validating:
+            stalled = fit.iterations - fit.best_iteration >= NOISY_WINDOW
+        else:
+            earlier, recent = fit.history.log_likelihood[:-NOISY_WINDOW], fit.history.log_likelihood[-NOISY_WINDOW:]
+            gain = bits_per_token(max(earlier) - max(recent), fit.tokens) if earlier else math.inf
+            stalled = gain < NOISY_WINDOW * self.tolerance
+        return "converged" if stalled else super().before_pass(fit)
+
+    def after_pass(self, fit: Fit, following: Model, totals: Totals) -> None:
+        return None
+
+
+def _is_level(curve: tuple[float, ...], least: float) -> bool:
+    """Whether every recent gain is below `least`, and the gains are not growing."""
     gains = [abs(after - before) for before, after in pairwise(curve[-WINDOW - 1 :])]
     noise = 1e-13 * abs(curve[-1])
     if len(gains) >= 2 and max(gains[-2:]) <= noise:
@@ -52,7 +76,7 @@ def _level(curve: tuple[float, ...], least: float) -> bool:
     return len(gains) == WINDOW and max(gains) < least and gains[-1] <= gains[WINDOW // 2] + noise
 
 
-def _stirring(model: Model, following: Model, totals: Totals, least: float) -> bool:
+def _has_growing_rule(model: Model, following: Model, totals: Totals, least: float) -> bool:
     """Whether a rule is growing fast enough to matter within the horizon.
 
     On the plateau between two phases of learning the likelihood is level, but the rules of the
@@ -72,7 +96,7 @@ def _overfits(fit: Fit, totals: Totals) -> bool:
     return fit.log_likelihood - fit.curve[fit.best_iteration] > 1e-3 * totals.tokens
 
 
-def _hopeless(curve: tuple[float, ...], rival: tuple[float, ...], iterations: int) -> bool:
+def _cannot_catch_up(curve: tuple[float, ...], rival: tuple[float, ...], iterations: int) -> bool:
     """Given as long as the rival took to learn, a run that is slowing down could not catch it at its present pace."""
     if len(curve) <= 2 * WINDOW + 1 or len(rival) < 3:
         return False

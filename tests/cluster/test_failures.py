@@ -16,15 +16,15 @@ HOST = socket.gethostname()
 
 
 def in_third_e_step(rank, action):
-    """A patch that does this on one rank, where `outcome` is its shard's log-probabilities and counts."""
+    """A patch that does this on one rank, where `work` has the sums of its third run."""
     return f"""
-run, calls = Shard.run, []
-def faulty(*arguments):
-    calls.append(outcome := run(*arguments))
+import numpy as np
+prepare, calls = LikelihoodSums.__init__, []
+def faulty(work, *arguments):
+    calls.append(prepare(work, *arguments))
     if rank == {rank} and len(calls) == 3:
         {action}
-    return outcome
-Shard.run = faulty"""
+LikelihoodSums.__init__ = faulty"""
 
 
 def faulty_job(model, rank, action, *options, ranks=2):
@@ -44,7 +44,9 @@ def test_an_exception_on_any_rank_ends_all(tmp_path, rank, action, cause):
 
 
 def test_counts_that_are_not_finite_never_reach_the_checkpoint(tmp_path):
-    code, log = faulty_job(tmp_path / "m.h5", 1, "outcome[1][0] = float('nan')")
+    code, log = faulty_job(
+        tmp_path / "m.h5", 1, "work.sums['lexical'].add_to_rows(np.zeros(1, np.int32), np.full((1, 4), np.nan))"
+    )
     assert code == 1
     assert ["not finite" in error for error in errors_in(log)] == [True]
     assert iterations_in(tmp_path / "m.h5") == 2

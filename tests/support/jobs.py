@@ -30,7 +30,7 @@ def alone(iterations, corpus=ENGLISH, **options):
     return scfg_mpi.train(scfg_mpi.read_corpus(corpus), iterations=iterations, threads=1, **options).grammar
 
 
-def assert_same(found, wanted, tolerance=1e-9):
+def assert_same(found, wanted, tolerance=0):
     found, wanted = (model if isinstance(model, scfg_mpi.Model) else scfg_mpi.load(model) for model in (found, wanted))
     assert (found.symbols, found.terminals) == (wanted.symbols, wanted.terminals)
     np.testing.assert_allclose(found.parameters, wanted.parameters, rtol=0, atol=tolerance)
@@ -54,11 +54,11 @@ def until(condition, seconds=180, pause=0.01):
 
 
 def patched(patch, *arguments, ranks):
-    """The command, with `patch` run first on every rank. It sees `rank` and `Shard`."""
+    """The command, with `patch` run first on every rank. It sees `rank` and `LikelihoodSums`."""
     script = (
         "import os, signal, sys, time\n"
         "from scfg_mpi.__main__ import main\n"
-        "from scfg_mpi.chart.shard import Shard\n"
+        "from scfg_mpi.engine.tasks import LikelihoodSums\n"
         "from scfg_mpi.cluster.launcher import launched\n"
         "rank = launched().rank\n"
         f"{patch}\n"

@@ -4,7 +4,7 @@ from training_cases import PALINDROMES, palindrome_share, palindromes, table, tr
 
 import scfg_mpi
 from scfg_mpi import Corpus, InputError, RuleGrammar
-from scfg_mpi.training.team import Team
+from scfg_mpi.training.job import Job
 
 
 @pytest.fixture
@@ -42,14 +42,18 @@ def test_free_rules_share_what_the_fixed_leave_by_their_counts(written):
     ],
 )
 def test_they_hold_in_every_grammar_that_a_search_tries(written, monkeypatch, options):
-    tried, expect = [], Team.expect
+    tried = []
 
-    def watched(team, name, model, counting, seconds_left=None):
-        if seconds_left is not None and model.family == "dense":
-            tried.append(model)
-        return expect(team, name, model, counting, seconds_left)
+    def watched(run):
+        def watching(job, model, pieces):
+            if model.family == "dense":
+                tried.append(model)
+            return run(job, model, pieces)
 
-    monkeypatch.setattr(Team, "expect", watched)
+        return watching
+
+    monkeypatch.setattr(Job, "count", watched(Job.count))
+    monkeypatch.setattr(Job, "score", watched(Job.score))
     path = written("own a b\nforbid * -> S S\nfix S -> T_a T_a 0.25\nforbid Rest -> T_b *")
     saved = train(PALINDROMES, nonterminals=5, constraints=path, iterations=5, **options).grammar
     assert len(tried) > 5

@@ -4,7 +4,7 @@ from training_cases import ENGLISH, table, train
 
 import scfg_mpi
 from scfg_mpi import Corpus, RuleGrammar
-from scfg_mpi.training.merging import cheapest_merges, merged, reallocated, regrown, shape_of, split
+from scfg_mpi.training.search.merging import cheapest_merges, merged, reallocated, regrown, shape_of, split
 
 CORPUS = Corpus.from_sentences(["a b", "b a", "a a"])
 

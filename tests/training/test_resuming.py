@@ -6,8 +6,8 @@ from training_cases import ENGLISH, PALINDROMES, train
 
 import scfg_mpi
 from scfg_mpi import Corpus, InputError
-from scfg_mpi.training import minimize
 from scfg_mpi.training.job import Job
+from scfg_mpi.training.search import minimize
 
 GRAMMAR = scfg_mpi.load(DATA / "palindromes.pcfg")
 HELD_OUT = Corpus.from_sentences(["a b b a", "b b", "a b a a b a"])
@@ -56,7 +56,7 @@ def test_a_job_resumes_from_any_point_to_the_same_bits(monkeypatch, tmp_path, ou
         record(job, name, fit)
         kind = re.sub(r"(?<!start/)\d+", "", name), len(job.journal.fits), fit.history.status, fit.iterations in (1, 30)
         if kind not in checkpoints:
-            job.save("running")
+            job.checkpoints.save("running")
             checkpoints[kind] = output.read_bytes()
         return fit
 

@@ -29,6 +29,7 @@ function(add_vector_kernel name source)
 endfunction()
 
 add_kernel(sparse sparse_module.cpp)
+add_kernel(sums sums_module.cpp)
 add_vector_kernel(dense dense_module.cpp)
 add_vector_kernel(fixed_trees fixed_trees_module.cpp)
 add_vector_kernel(pairs pairs_module.cpp)

@@ -1,4 +1,4 @@
-"""Messages and sums among the ranks of an MPI communicator, by collectives or along a ring."""
+"""Messages among the ranks of an MPI communicator, through a tree or along a ring."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ import math
 import socket
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scfg_mpi.arrays import Arrays, Floats
+from scfg_mpi.arrays import Ints
 from scfg_mpi.cluster.link import DATA, DOWN, UP, Link
+from scfg_mpi.cluster.mailbox import Mailbox, heading
 from scfg_mpi.cluster.ranks import Message, Ranks
 from scfg_mpi.cluster.watch import Watch
 from scfg_mpi.errors import InputError, warn
@@ -23,16 +24,17 @@ from scfg_mpi.version import __version__
 
 Buffer = NDArray[Any]
 
-NAME = "<U64"  # of a version or a host
-FRAME = 1024  # bytes in a message's first transfer: the length of its header, and as much of that as fits
-CHUNKS = {"collective": 1 << 27, "ring": 1 << 18}  # bytes; small ones let the links of a ring work at once
+NAME = "<U64"  # This type holds a version or a host's name.
+FRAME = 1024  # A message's first transfer has this many bytes: the length of its header, and as much of that as fits.
+CHUNKS = {"collective": 1 << 27, "ring": 1 << 18}  # Small transfers let all the links of a ring work at once.
+REDUCED_BYTES = 1 << 20  # In a tree, this much is merged at a time, while it is still in the cache.
 
 
-class Group(Ranks):
+class MpiRanks(Ranks):
     def __init__(self, comm: Any) -> None:
         self.rank, self.size, self.topology = comm.rank, comm.size, "collective"
         self.link = Link(comm)
-        self.comm = self.link.comm
+        self.comm, self.users_comm, self.mailbox = self.link.comm, comm, Mailbox(self.link)
         mine, names = np.array([__version__, socket.gethostname()], NAME), np.empty((self.size, 2), NAME)
         self.comm.Allgather(mine.view(np.uint8), names.view(np.uint8))
         versions, hosts = names.T.tolist()
@@ -43,33 +45,29 @@ class Group(Ranks):
                     "install one version on every host",
                 )
         self.watch = Watch(self.link, hosts[self.rank - 1])
+        self.hosts, self.allows_threads = hosts, self.watch.thread.is_alive()
 
     def configure(self, topology: str, timeout: float) -> None:
         self.topology, self.watch.timeout = topology, timeout
-        if not self.watch.thread.is_alive():
+        if not self.allows_threads:
             warn("this MPI library does not allow threads, so a silent rank will not be noticed")
 
     def broadcast(self, message: Message | None = None) -> Message:
         return _carry(message, self._down)
 
-    def hand_out(self, hands: Iterable[Arrays] = ()) -> Arrays:
-        for rank, hand in enumerate(hands, 1):
-            self._send(rank, ({}, hand))
-        return self._receive(0)[1] if self.rank else {}
-
-    def gather(self, mine: Message) -> list[Message]:
-        if self.rank:
-            self._send(0, mine)
-            return []
-        return [mine, *map(self._receive, range(1, self.size))]
-
-    def sum(self, values: Floats, while_waiting: Callable[[], object] = bool) -> Floats:
-        self.link.while_waiting = while_waiting
-        if values.nbytes > CHUNKS["ring"]:  # meet asleep, so as to be awake for the transfer
-            self._down(self._up(np.zeros(1)))
-        total = self._up(values)
-        self.link.while_waiting = bool
-        return total
+    def reduce(self, rows: Ints, merge: Callable[[Ints, Ints], None]) -> None:
+        """Take each chunk from this rank's children, merge it, and pass it on to its parent."""
+        parent, children = self._neighbours()
+        step = max(min(CHUNKS[self.topology], REDUCED_BYTES) // (rows.itemsize * rows.shape[1]), 1)
+        arriving, sent = np.empty_like(rows[:step]), []
+        for at in range(0, len(rows), step):
+            chunk = rows[at : at + step]
+            for child in children:
+                self.link.wait([self.link.start(self.comm.Irecv, arriving[: len(chunk)], child, UP)], chunk.nbytes)
+                merge(chunk, arriving[: len(chunk)])
+            if self.rank:
+                sent.append(self.link.start(self.comm.Isend, chunk, parent, UP))
+        self.link.wait(sent, rows.nbytes)
 
     def round_trip(self, other: int, size: int) -> float:
         buffer, best = np.zeros(size, np.uint8), math.inf
@@ -88,7 +86,7 @@ class Group(Ranks):
             yield
         except BaseException as error:
             if self.rank:
-                time.sleep(1)  # if every rank has this error, the root alone reports it
+                time.sleep(1)  # If every rank has this error, the root alone reports it.
             if isinstance(error, InputError):
                 self.link.abort(str(error), 2)
             if not isinstance(error, OSError | MemoryError | KeyboardInterrupt):
@@ -99,11 +97,38 @@ class Group(Ranks):
         self.watch.end()
         self.comm.Free()
 
-    def _send(self, rank: int, message: Message) -> None:
+    def share(self, result: Any) -> Any:
+        from mpi4py.util import pkl5  # Unlike a plain `bcast`, this sends arrays apart, and so has no limit of 2 GiB.
+
+        return pkl5.Intracomm(self.users_comm).bcast(result)
+
+    def send(self, rank: int, message: Message) -> None:
         _carry(message, lambda buffer: self._each(buffer, self.comm.Isend, rank, DATA))
 
-    def _receive(self, rank: int) -> Message:
+    def receive(self, rank: int) -> Message:
         return _carry(None, lambda buffer: self._each(buffer, self.comm.Irecv, rank, DATA))
+
+    def post(self, rank: int, message: Message) -> None:
+        self.mailbox.post(rank, message)
+
+    def poll(self) -> tuple[int, Message] | None:
+        return self.mailbox.poll()
+
+    def flush(self) -> None:
+        self.mailbox.flush()
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        self.link.wait_until(condition)
+
+    def _neighbours(self) -> tuple[int, list[int]]:
+        """This rank's parent and children: in Lari and Young's chain, or in a binomial tree."""
+        if self.topology == "ring":
+            return self.rank - 1, [self.rank + 1] * (self.rank + 1 < self.size)
+        lowest_bit = self.rank & -self.rank or self.size
+        steps = (1 << power for power in range(self.size.bit_length()))
+        return self.rank - lowest_bit, [
+            self.rank + step for step in steps if step < min(lowest_bit, self.size - self.rank)
+        ]
 
     def _chunks(self, buffer: Buffer) -> list[Buffer]:
         step = CHUNKS[self.topology] // buffer.itemsize
@@ -114,31 +139,15 @@ class Group(Ranks):
             self.link.wait([self.link.start(call, chunk, *arguments)], chunk.nbytes)
 
     def _down(self, buffer: Buffer) -> None:
-        if self.topology == "ring":
-            self._relay(buffer, self.rank - 1, self.rank + 1, DOWN)
-        else:
+        """Copy the root's buffer to every rank. On a ring each chunk is taken from one neighbour and passed on."""
+        if self.topology != "ring":
             self._each(buffer, self.comm.Ibcast, 0)
-
-    def _up(self, values: Floats) -> Floats:
-        if self.topology == "ring":
-            self._relay(values, self.rank + 1, self.rank - 1, UP)
-            return values
-        total = np.empty_like(values)
-        for mine, summed in zip(self._chunks(values), self._chunks(total), strict=True):
-            self.link.wait([self.link.start(self.comm.Ireduce, mine, summed)], mine.nbytes)
-        return total
-
-    def _relay(self, buffer: Buffer, source: int, target: int, tag: int) -> None:
-        """Lari and Young's chain: take each chunk from one neighbour, add to it on the way up, and pass it on."""
-        sent = []
+            return
+        (parent, children), sent = self._neighbours(), []
         for chunk in self._chunks(buffer):
-            if 0 <= source < self.size:
-                arriving = np.empty_like(chunk) if tag == UP else chunk
-                self.link.wait([self.link.start(self.comm.Irecv, arriving, source, tag)], chunk.nbytes)
-                if tag == UP:
-                    chunk += arriving
-            if 0 <= target < self.size:
-                sent.append(self.link.start(self.comm.Isend, chunk, target, tag))
+            if self.rank:
+                self.link.wait([self.link.start(self.comm.Irecv, chunk, parent, DOWN)], chunk.nbytes)
+            sent += [self.link.start(self.comm.Isend, chunk, child, DOWN) for child in children]
         self.link.wait(sent, buffer.nbytes)
 
 
@@ -147,8 +156,7 @@ def _carry(message: Message | None, move: Callable[[Buffer], None]) -> Message:
     frame, text = np.zeros(FRAME, np.uint8), b""
     if message:
         arrays = {key: np.ascontiguousarray(values) for key, values in message[1].items()}
-        text = json.dumps([message[0], {key: [a.dtype.str, a.shape] for key, a in arrays.items()}]).encode()
-        text = len(text).to_bytes(8, "little") + text
+        text = heading((message[0], arrays))
         frame[: len(text)] = np.frombuffer(text[:FRAME], np.uint8)
     move(frame)
     length = 8 + int.from_bytes(frame[:8].tobytes(), "little")

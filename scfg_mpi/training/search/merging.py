@@ -10,9 +10,9 @@ import numpy as np
 from scfg_mpi.arrays import Floats, Ints
 from scfg_mpi.grammar.dense import DenseGrammar, may_emit, symbol_names
 
-Shape = tuple[int, int]  # nonterminals, preterminals
-SMOOTHING = 0.05  # the weight of random rules beside a symbol's own
-TRACE = 1e-6  # the weight that keeps every rule alive
+Shape = tuple[int, int]  # These are the numbers of nonterminals and of preterminals.
+SMOOTHING = 0.05  # Random rules get this weight beside a symbol's own.
+TRACE = 1e-6  # This weight keeps every rule alive.
 
 
 def shape_of(grammar: DenseGrammar) -> Shape:
@@ -31,7 +31,7 @@ def cheapest_merges(
     N, S = len(A), len(B)
     rows = np.hstack([np.pad(A.reshape(N, -1), ((0, S - N), (0, 0))), B])
     as_child = np.hstack([A.transpose(1, 0, 2).reshape(S, -1), A.transpose(2, 0, 1).reshape(S, -1)])
-    costs = _pooling(rows.sum(axis=1, keepdims=True)) - _pooling(rows) - _pooling(as_child)
+    costs = _pooling_gain(rows.sum(axis=1, keepdims=True)) - _pooling_gain(rows) - _pooling_gain(as_child)
     kinds = [range(N)] * (shape[0] < N) + [range(N, S)] * (shape[1] < S - N)
     pairs = [
         (a, b) if grammar.symbols[b] not in named else (b, a) for kind in kinds for a in kind for b in kind if a < b
@@ -52,7 +52,7 @@ def merged(grammar: DenseGrammar, counts: Floats, kept: int, removed: int, named
 
 def split(grammar: DenseGrammar, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
     """Each symbol gets a twin, which shares its uses. Noise lets them part, and revives rules that have died."""
-    origins, N = _twice(grammar), 2 * len(grammar.A)
+    origins, N = _doubled_symbols(grammar), 2 * len(grammar.A)
     A = grammar.A[np.ix_(origins[:N], origins, origins)] / 4 + SMOOTHING / len(origins) ** 2
     B = (grammar.B[origins] + SMOOTHING * grammar.B.mean(axis=0)) * may_emit(N, len(origins) - N)
     return _resized(grammar, origins, A * rng.exponential(size=A.shape), B * rng.exponential(size=B.shape), named)
@@ -61,7 +61,7 @@ def split(grammar: DenseGrammar, rng: np.random.Generator, named: Collection[str
 def regrown(grammar: DenseGrammar, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
     """A random grammar of twice the symbols."""
     N, P = shape_of(grammar)
-    return _resized(grammar, _twice(grammar), *_random(2 * N, 2 * P, len(grammar.terminals), rng), named)
+    return _resized(grammar, _doubled_symbols(grammar), *_random(2 * N, 2 * P, len(grammar.terminals), rng), named)
 
 
 def reallocated(grammar: DenseGrammar, shape: Shape, rng: np.random.Generator, named: Collection[str]) -> DenseGrammar:
@@ -80,14 +80,14 @@ def reallocated(grammar: DenseGrammar, shape: Shape, rng: np.random.Generator, n
     return _resized(grammar, origins, A, B, named)
 
 
-def revived(grammar: DenseGrammar) -> DenseGrammar:
-    """With a trace of every rule, so that no sentence is impossible, whatever part of a corpus it was trained on."""
+def with_trace_of_every_rule(grammar: DenseGrammar) -> DenseGrammar:
+    """The grammar with no impossible sentence, whatever part of a corpus it was trained on."""
     A = grammar.A + TRACE / grammar.A[0].size
     grammar = replace(grammar, A=A, B=grammar.B + TRACE / grammar.B.shape[1] * may_emit(*shape_of(grammar)))
     return grammar.reestimated(grammar.parameters)
 
 
-def _twice(grammar: DenseGrammar) -> Ints:
+def _doubled_symbols(grammar: DenseGrammar) -> Ints:
     """Every nonterminal, and again; then every preterminal, and again."""
     return np.concatenate([np.tile(kind, 2) for kind in np.split(np.arange(len(grammar.B)), [len(grammar.A)])])
 
@@ -97,16 +97,19 @@ def _random(N: int, P: int, V: int, rng: np.random.Generator) -> tuple[Floats, F
 
 
 def _resized(grammar: DenseGrammar, origins: Ints, A: Floats, B: Floats, named: Collection[str]) -> DenseGrammar:
-    """From weights. The start and the named symbols keep their names, in the first of their copies."""
+    """A grammar from weights, whose symbols are copies of `origins`, or new where that is -1.
+
+    The start and the named symbols keep their names, in the first of their copies.
+    """
     names: list[str | None] = []
     for origin in origins.tolist():
         name = grammar.symbols[origin]
         names.append(name if origin >= 0 and (name in named or origin == 0) and name not in names else None)
     resized = replace(grammar, A=A, B=B, symbols=symbol_names(names, len(A)))
-    return revived(resized.reestimated(resized.parameters))
+    return with_trace_of_every_rule(resized.reestimated(resized.parameters))
 
 
-def _pooling(rows: Floats) -> Floats:
+def _pooling_gain(rows: Floats) -> Floats:
     """For each two rows, how much the sum of x log x grows when they are added."""
 
     def x_log_x(x: Floats) -> Floats:

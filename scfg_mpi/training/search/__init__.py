@@ -1,0 +1,1 @@
+"""Searches: ordinary code that makes many named runs of the loop, and so is distributed and resumable like it."""

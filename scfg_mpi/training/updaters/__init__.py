@@ -1,0 +1,1 @@
+"""How the loop gets its next model from the expected counts."""
