@@ -103,8 +103,11 @@ def _is_task_of_srun(found: Launcher | None) -> bool:
 
 
 def _in_shell_of_srun() -> bool:
-    """Whether this command was typed in the shell of `srun -n 4 --pty bash`, which the other tasks do not follow."""
-    return "SLURM_PTY_PORT" in os.environ and not _number(SRUN.rank) and _number("SLURM_TASK_PID") != os.getpid()
+    """Whether this command was typed in the shell of `srun -n 4 --pty bash`, which the other tasks do not follow.
+
+    An interactive shell gives each command a process group of its own. A script that all tasks run does not.
+    """
+    return "SLURM_PTY_PORT" in os.environ and not _number(SRUN.rank) and _number("SLURM_TASK_PID") != os.getpgrp()
 
 
 def mpi() -> Any:

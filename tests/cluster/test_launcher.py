@@ -36,13 +36,13 @@ CASES = {  # the variables; and the processes, rank, rank on the host and comman
     "PALS inside one task": (f"{ONE_TASK} PALS_RANKID=0 PALS_LOCAL_SIZE=4", None, 0, 0, "mpiexec -n 4"),
     "a batch script": ("SLURM_NTASKS=4 SLURM_PROCID=0", 1, 0, 0, ""),
     "a variable left over": ("SLURM_STEP_NUM_TASKS=4", 1, 0, 0, ""),
-    "typed in srun --pty bash": (f"{TERMINAL} SLURM_TASK_PID=1", 1, 0, 0, ""),
-    "srun --pty scfg": (f"{TERMINAL} SLURM_TASK_PID=PID", 4, 0, 0, "srun -n 4"),
+    "typed in srun --pty bash": (f"{TERMINAL} SLURM_TASK_PID=9999999", 1, 0, 0, ""),
+    "srun --pty script": (f"{TERMINAL} SLURM_TASK_PID=PID", 4, 0, 0, "srun -n 4"),
 }
 
 
 def variables(text):
-    return dict(pair.split("=") for pair in text.replace("=PID", f"={os.getpid()}").split())
+    return dict(pair.split("=") for pair in text.replace("=PID", f"={os.getpgrp()}").split())
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -20,6 +20,9 @@ RECORDER = f"""#!{sys.executable}
 import json, os, pathlib, sys
 if sys.argv[1] == "--version":
     sys.exit(print(os.environ["VERSION"]))
+while sys.argv[1] == "-x":
+    print("passes on", sys.argv[2])
+    del sys.argv[1:3]
 with open("launches", "a+") as record:
     print(json.dumps([pathlib.Path(sys.argv[2]).read_text(), *sys.argv[1:]]), file=record)
     record.seek(0)
@@ -47,6 +50,12 @@ def test_hosts_that_answer_are_given_in_the_launcher_s_own_form(tmp_path, versio
     code, log, [launch] = recorded(tmp_path, given, "0", "x", version=version)
     assert (code, launch[0], launch[1], launch[3:5]) == (0, hosts, option, ["-n", "6"])
     assert "dead does not answer" in log
+
+
+def test_open_mpi_is_told_to_pass_on_the_variables_that_ranks_read(tmp_path):
+    variables = {"SCFG_KERNEL": "baseline", "MPI4PY_LIBMPI": "/site/libmpi.so", "UNRELATED": "1"}
+    _, log, _ = recorded(tmp_path, "a", "0", "x", version="mpirun (Open MPI) 4.1", **variables)
+    assert [name for name in variables if f"passes on {name}\n" in log] == ["SCFG_KERNEL", "MPI4PY_LIBMPI"]
 
 
 def test_arguments_pass_intact_and_a_relaunch_resumes(tmp_path):

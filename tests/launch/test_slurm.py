@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from images import output
-from jobs import ENGLISH, ON_PATH, SMALL, Job, alone, assert_same, errors_in, finished, until
+from jobs import ENDLESS, ENGLISH, EVERY_ITERATION, ON_PATH, SMALL, Job, alone, assert_same, errors_in, finished, until
 from places import ROOT
 
 pytestmark = pytest.mark.slurm
@@ -47,7 +47,7 @@ def slurm():
     if os.geteuid() or not all(map(shutil.which, ("munged", "slurmctld", "slurmd"))):
         pytest.skip("needs root, and Debian's slurm-wlm and munge")
     with tempfile.TemporaryDirectory() as name, ExitStack() as daemons:
-        folder, env = Path(name), ON_PATH | {"SLURM_CONF": f"{name}/slurm.conf"}
+        folder, env = Path(name), ON_PATH | EVERY_ITERATION | {"SLURM_CONF": f"{name}/slurm.conf"}
         folder.chmod(0o755)
         for part in ("state", "spool"):
             (folder / part).mkdir()
@@ -70,8 +70,9 @@ def slurm():
         until(lambda: not run("squeue", "--noheader"), pause=0.5)
 
 
-def submit(slurm, folder, *arguments):
-    job = slurm("sbatch", "--parsable", "--ntasks=2", "--time=30", "--output=log", SCRIPT, *arguments, cwd=folder)
+def submit(slurm, folder, *arguments, options=()):
+    options = "--parsable", "--ntasks=2", "--time=30", "--output=log", *options
+    job = slurm("sbatch", *options, SCRIPT, *arguments, cwd=folder)
     (folder / "log").touch()
     return job, (folder / "log").read_text
 
@@ -89,13 +90,25 @@ def test_a_warned_job_requeues_itself_and_runs_to_the_end(slurm, tmp_path):
     slurm("scancel", "--signal=USR1", job)
     assert {"JobState=COMPLETED", "Restarts=1"} <= set(ending(slurm, job)), log()
     assert "ended with code 75" in log()
+    assert "to go on: srun -n 2 --mpi=pmi2 scfg train" in log()
     assert "on 2 ranks" in log()
     assert log().count("iteration 1/") == 1
     assert_same(tmp_path / "my model.h5", alone(80, nonterminals=40))
 
 
+def test_open_mpi_gets_a_launcher_that_it_can_use(slurm, tmp_path):
+    if not (library := next(Path("/usr/lib").glob("*/libmpi.so.40"), None)):
+        pytest.skip("needs Debian's openmpi-bin")
+    variables = f"MPI4PY_LIBMPI={library},SCFG_MPIEXEC=mpirun.openmpi --allow-run-as-root,SCFG_REQUEUES=0"
+    arguments = ENGLISH, *ENDLESS, "--time-limit", 1, "-o", "m.h5"
+    job, log = submit(slurm, tmp_path, *arguments, options=[f"--export=ALL,{variables}"])
+    assert "ExitCode=75:0" in ending(slurm, job), log()
+    pmix_loads = finished(["srun", "--mpi=pmix", "true"], env=slurm.env)[0] == 0  # on Debian, only with libpmix-dev
+    assert f"to go on: {'srun -n 2 --mpi=pmix' if pmix_loads else 'mpiexec -n 2'} scfg train" in log()
+
+
 def test_bad_input_is_not_requeued(slurm, tmp_path):
-    job, log = submit(slurm, tmp_path, "missing.txt", "-o", "m.h5")
+    job, log = submit(slurm, tmp_path, "missing.txt", "-o", "m.h5", options=["--export=ALL,SLURM_MPI_TYPE=pmi2"])
     assert {"ExitCode=2:0", "Restarts=0"} <= set(ending(slurm, job)), log()
     assert len(errors_in(log())) == 1
 
@@ -104,3 +117,8 @@ def test_srun_without_mpi_is_refused(slurm):
     code, log = finished(["srun", "--mpi=none", "--ntasks=2", "scfg", "doctor"], env=slurm.env)
     assert code == 2
     assert ["--mpi=pmi2" in error for error in errors_in(log)] == [True]
+
+
+def test_the_version_needs_no_mpi(slurm):
+    code, log = finished(["srun", "--mpi=none", "--ntasks=2", "scfg", "--version"], env=slurm.env)
+    assert (code, log.count("scfg-mpi")) == (0, 2)
