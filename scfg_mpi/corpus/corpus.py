@@ -60,6 +60,7 @@ class Corpus:
     settings: Tokenization = field(default_factory=Tokenization)
     min_count: int = 1
     max_length: int | None = None
+    left_open: frozenset[str] = frozenset()  # Of "lowercase" and "min_count", the user did not choose these.
 
     def __post_init__(self) -> None:
         require_at_least("--min-count", self.min_count, 1)
@@ -73,9 +74,9 @@ class Corpus:
         weights: Sequence[float] | None = None,
         brackets: Sequence[Sequence[tuple[int, int]] | None] | None = None,
         tokens: str | None = None,
-        lowercase: bool = False,
+        lowercase: bool | None = None,
         drop_punctuation: bool = False,
-        min_count: int = 1,
+        min_count: int | None = None,
         max_length: int | None = None,
     ) -> Corpus:
         """A corpus of token lists, or of strings to be split at white space.
@@ -95,7 +96,18 @@ class Corpus:
         if not rows:
             raise InputError("there are no sentences", "give at least one")
         text = gather([("sentences", "text", checked)])
-        return cls(text, Tokenization(tokens, lowercase, drop_punctuation), min_count, max_length)
+        settings = Tokenization(tokens, drop_punctuation=drop_punctuation)
+        return cls.as_chosen(text, settings, lowercase, min_count, max_length)
+
+    @classmethod
+    def as_chosen(
+        cls, text: Text, settings: Tokenization, lowercase: bool | None, min_count: int | None, max_length: int | None
+    ) -> Corpus:
+        """With None, case and rare words are kept, unless the model that is trained has defaults of its own."""
+        choices = {"lowercase": lowercase, "min_count": min_count}
+        left_open = frozenset(name for name, choice in choices.items() if choice is None)
+        settings = replace(settings, lowercase=bool(lowercase))
+        return cls(text, settings, 1 if min_count is None else min_count, max_length, left_open)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -146,6 +158,13 @@ class Corpus:
 
     def place(self, sentence: int) -> str:
         return self.text.place(int(self.rows[sentence]))
+
+    def with_defaults(self, *, lowercase: bool, min_count: int) -> Corpus:
+        """The same text, with these values for whichever of the two the user has left open."""
+        settings = replace(self.settings, lowercase=lowercase) if "lowercase" in self.left_open else self.settings
+        return replace(
+            self, settings=settings, min_count=min_count if "min_count" in self.left_open else self.min_count
+        )
 
     def with_tokenization(self, model: Tokenization) -> Corpus:
         """The same text, made into tokens as a model's were."""

@@ -19,6 +19,7 @@ FAMILIES: dict[str, str | type[Model]] = {
     "rules": "scfg_mpi.grammar.rules:RuleGrammar",
     "idlp": "scfg_mpi.grammar.idlp:IdlpGrammar",
     "hmm": "scfg_mpi.grammar.hmm:Hmm",
+    "factored": "scfg_mpi.grammar.factored:FactoredGrammar",
     "ensemble": "scfg_mpi.grammar.ensemble:Ensemble",
 }
 Family = TypeVar("Family", bound=type[Model])
