@@ -48,3 +48,7 @@ from .parsing.evaluation import Evaluation as Evaluation
 from .training.progress import Progress as Progress
 
 __version__: str
+from .chart.kernel import ChartCost as ChartCost
+from .chart.kernel import Kernel as Kernel
+from .chart.kernel import Tally as Tally
+from .grammar.families import register_family as register_family

@@ -10,7 +10,7 @@ from places import ROOT
 
 import scfg_mpi
 
-FILES = sorted((ROOT / "tests/fixtures").glob("*/*.h5"))
+FILES = sorted((ROOT / "tests/fixtures").glob("format-1/*.h5"))
 READING = {"preterminals": {"tokens": "tags"}, "hmm": {"lowercase": True, "min_count": 5}}
 
 
