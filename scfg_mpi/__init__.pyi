@@ -1,4 +1,5 @@
 # The public interface. Type checkers read this file, and so does `lazy_loader`, so a line here makes a name public.
+from .api.combine import combine as combine
 from .api.doctor import Setup as Setup
 from .api.doctor import doctor as doctor
 from .api.evaluate import evaluate as evaluate
@@ -13,7 +14,9 @@ from .api.models import Summary as Summary
 from .api.models import convert as convert
 from .api.models import estimate as estimate
 from .api.models import show as show
+from .api.parse import best_parses as best_parses
 from .api.parse import parse as parse
+from .api.parse import span_posteriors as span_posteriors
 from .api.report import plot_learning as plot_learning
 from .api.report import plot_matrices as plot_matrices
 from .api.report import plot_timing as plot_timing
@@ -25,6 +28,7 @@ from .api.score import score as score
 from .api.score import surprisals as surprisals
 from .api.train import TrainResult as TrainResult
 from .api.train import train as train
+from .chart.spans import SpanPosteriors as SpanPosteriors
 from .corpus.corpus import Corpus as Corpus
 from .corpus.tree import Tree as Tree
 from .errors import InputError as InputError
@@ -34,6 +38,7 @@ from .formats.corpora import read_trees as read_trees
 from .formats.models import load as load
 from .formats.models import save as save
 from .grammar.dense import DenseGrammar as DenseGrammar
+from .grammar.ensemble import Ensemble as Ensemble
 from .grammar.history import History as History
 from .grammar.hmm import Hmm as Hmm
 from .grammar.idlp import IdlpGrammar as IdlpGrammar
@@ -45,6 +50,7 @@ from .language.entropy import Entropy as Entropy
 from .language.ngram_table import NgramTable as NgramTable
 from .language.prefix import Prefix as Prefix
 from .parsing.evaluation import Evaluation as Evaluation
+from .parsing.leaves import Parse as Parse
 from .training.progress import Progress as Progress
 
 __version__: str

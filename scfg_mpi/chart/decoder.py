@@ -48,6 +48,7 @@ class Decoder(ABC):
 
     Each method takes a batch whose tokens number the model's terminals, none of them unknown, and gives one result
     for each sentence, in order. No tree may cross a sentence's brackets. A sentence with no parse gets None.
+    The first batch has no sentences, so that whatever is set up on first use can refuse the model before any output.
     """
 
     methods: tuple[str, ...] = ("viterbi", "mbr")

@@ -32,7 +32,7 @@ class SpanPosteriors:
     labels: tuple[str, ...]
     spans: Ints  # [spans, 2]
     probabilities: Floats  # [spans, labels]
-    chains: UnaryChains | None = None  # None if no span can have two labels
+    chains: UnaryChains | None = None  # MBR needs these if a span can have two labels.
 
     def __repr__(self) -> str:
         return f"SpanPosteriors({self.length} tokens, {len(self.spans)} spans, {len(self.labels)} labels)"
@@ -42,6 +42,17 @@ class SpanPosteriors:
         table = np.zeros((self.length + 1, self.length + 1, len(self.labels)))
         table[self.spans[:, 0], self.spans[:, 1]] = self.probabilities
         return table
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return self.array().astype(dtype or float, copy=False)
+
+    def rows(self) -> list[tuple[int, int, str, float]]:
+        """Each start, end and label that has any probability, with it: by start, the wider and the likelier first."""
+        rows, labels = np.nonzero(self.probabilities)
+        (starts, ends), values = self.spans[rows].T, self.probabilities[rows, labels]
+        order = np.lexsort((-values, -ends, starts))
+        names = [self.labels[label] for label in labels[order].tolist()]
+        return list(zip(starts[order].tolist(), ends[order].tolist(), names, values[order].tolist(), strict=True))
 
     def unary_chains(self) -> UnaryChains:
         """`chains`, or what they come to when no span has two labels."""

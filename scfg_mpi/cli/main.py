@@ -17,6 +17,7 @@ import click
 import cloup
 
 from scfg_mpi.cli import (
+    combine,
     convert,
     doctor,
     entropy,
@@ -36,7 +37,7 @@ from scfg_mpi.errors import BusyError, InputError, InputWarning
 from scfg_mpi.version import __version__
 
 SECTIONS = {
-    "Learn a grammar": (train, estimate),
+    "Learn a grammar": (train, estimate, combine),
     "Look at one": (show, report, convert),
     "Use one": (score, parse, evaluate, sample, entropy, ngrams, next_words),
     "Check the machine": (doctor,),

@@ -1,4 +1,4 @@
-"""Training's progress on standard error: a bar on a terminal, and a line now and then anywhere else."""
+"""Progress on standard error: for training a bar on a terminal, and otherwise a line now and then."""
 
 from __future__ import annotations
 
@@ -31,6 +31,21 @@ class Log:
         if update.event or update.step != self.stage or now - self.printed_at >= self.interval:
             print(_line(update), file=sys.stderr, flush=True)
             self.stage, self.printed_at = update.step, now
+
+
+class SentenceLog:
+    """Says how many sentences are done, every few seconds. A short run says nothing."""
+
+    def __init__(self, verb: str, clock: Callable[[], float] = time.monotonic) -> None:
+        self.verb, self.interval, self.clock = verb, _interval(), clock
+        self.began = self.printed_at = clock()
+
+    def __call__(self, done: int, total: int) -> None:
+        now = self.clock()
+        if now - self.printed_at >= self.interval:
+            left = (now - self.began) * (total - done) / done
+            print(f"{self.verb} {done:,} of {total:,} sentences, about {left:,.0f} s left", file=sys.stderr, flush=True)
+            self.printed_at = now
 
 
 @contextmanager

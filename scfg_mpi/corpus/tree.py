@@ -90,7 +90,7 @@ class Tree:
 
     def __str__(self) -> str:
         return "".join(
-            f" {_leaf(label, word)}" if word is not None else f" ({_spelt(label)}" if label else ")"
+            f" {penn_leaf(label, word)}" if word is not None else f" ({penn_name(label)}" if label else ")"
             for label, word in self.events()
         )[1:]
 
@@ -100,9 +100,9 @@ class Tree:
         for label, word in self.events():
             indent = "\n" + "  " * min(depth, 60)
             if word is not None:
-                parts.append((indent if fresh else " ") + _leaf(label, word))
+                parts.append((indent if fresh else " ") + penn_leaf(label, word))
             elif label:
-                parts.append(f"{indent}({_spelt(label)}")
+                parts.append(f"{indent}({penn_name(label)}")
                 depth += 1
             else:
                 parts.append(")")
@@ -128,14 +128,15 @@ class Tree:
         return draw(self.events())
 
 
-def _spelt(name: str) -> str:
+def penn_name(name: str) -> str:
+    """A label or a word as it is written in a tree, where it can hold no parenthesis and no plain space."""
     return escape_parentheses(name).replace(" ", "\xa0")
 
 
-def _leaf(tag: str | None, word: str) -> str:
-    # A backslash straight before a parenthesis escapes it for NLTK.
-    word = _spelt(word) + " " * word.endswith("\\")
-    return word if tag is None else f"({_spelt(tag)} {word})"
+def penn_leaf(tag: str | None, word: str) -> str:
+    """A word under its tag, if any. A space follows a final backslash, or NLTK would take that for an escape."""
+    word = penn_name(word) + " " * word.endswith("\\")
+    return word if tag is None else f"({penn_name(tag)} {word})"
 
 
 @cache

@@ -38,6 +38,7 @@ class Ensemble(Model):
     """The equal mixture of its `members`, parsed by combining their posteriors. Make one with `combine`."""
 
     family = "ensemble"
+    trained_as = "pcfg"
     members: tuple[Model, ...]
 
     @classmethod
@@ -96,9 +97,10 @@ class Ensemble(Model):
         return mixture_scorer(scorers, self._numberings) if len(scorers) == len(self.members) else None
 
     def chart_cost(self, batch: Batch) -> ChartCost:
-        """The members take turns, so their work adds up and their memory does not."""
-        work, memory, splits = zip(*(member.chart_cost(batch) for member in self.members), strict=True)
-        return ChartCost(np.sum(work, axis=0), np.max(memory, axis=0), np.max(splits, axis=0))
+        return _in_turn([member.chart_cost(batch) for member in self.members])
+
+    def decoding_cost(self, batch: Batch) -> ChartCost:
+        return _in_turn([member.decoding_cost(batch) for member in self.members])
 
     def structure(self) -> Hashable | None:
         keys = tuple(member.structure() for member in self.members)
@@ -176,6 +178,12 @@ class Ensemble(Model):
             numbers = {terminal: number for number, terminal in enumerate(member.terminals)}
             numberings.append(np.array([numbers[terminal] for terminal in self.terminals], np.int32))
         return numberings
+
+
+def _in_turn(costs: Sequence[ChartCost]) -> ChartCost:
+    """The members take turns, so their work adds up and their memory does not."""
+    work, memory, splits = zip(*costs, strict=True)
+    return ChartCost(np.sum(work, axis=0), np.max(memory, axis=0), np.max(splits, axis=0))
 
 
 def _moved(grammar: RuleList, first_symbol: int, terminals: Ints) -> tuple[Ints, Ints, Ints, Floats]:

@@ -124,6 +124,10 @@ class Hmm(Model):
         lengths = batch.lengths
         return ChartCost(lengths / TOKENS_A_PIECE, 16.0 * len(self.symbols) * lengths, np.zeros(len(batch)))
 
+    def decoding_cost(self, batch: Batch) -> ChartCost:
+        """Trees come from the chart of the HMM's rules."""
+        return self.as_rules().chart_cost(batch)
+
     def structure(self) -> Hashable:
         return self.family, self.symbols, self.terminals
 

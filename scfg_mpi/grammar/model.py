@@ -104,6 +104,10 @@ class Model(ABC):
         """The work and memory that the kernel needs for each sentence. They must not depend on the probabilities."""
         return ChartCost.of_charts(batch, split=0.5, cell_bytes=8 * min(len(self.symbols), 500))
 
+    def decoding_cost(self, batch: Batch) -> ChartCost:
+        """The same for the decoder, whose charts are usually like the kernel's."""
+        return self.chart_cost(batch)
+
     def structure(self) -> Hashable | None:
         """A key that is equal for two models only if they differ in nothing but their parameters.
 

@@ -10,11 +10,11 @@ from scfg_mpi.arrays import Floats, offsets_of, ranges
 from scfg_mpi.chart import native
 from scfg_mpi.chart.prefixes import TokenScorer, token_scores
 from scfg_mpi.chart.rules import RuleKernel
-from scfg_mpi.chart.shard import in_order
 from scfg_mpi.chart.tables import Table
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.language.proper import proper
+from scfg_mpi.threads import in_order
 
 PART = 128  # sentences for a thread at a time
 

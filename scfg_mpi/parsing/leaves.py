@@ -3,33 +3,114 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
+from scfg_mpi.chart.decoder import Steps
 from scfg_mpi.corpus.corpus import Leaf
-from scfg_mpi.corpus.tree import CLOSE, Event, Tree
+from scfg_mpi.corpus.tree import Phrase, Tree, penn_leaf, penn_name
 from scfg_mpi.grammar.equations import expected_uses
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.parsing.decoder import Steps
 
 NO_PARSE = "NOPARSE"
 
 
-def tree_of(steps: Steps, leaves: Sequence[Leaf], tagged: bool) -> Tree:
-    """With `tagged` the model's terminals are the leaves' tags. Dropped punctuation returns, as high as it can."""
-    return Tree.from_events(_events(steps, leaves, tagged))
+class Leaves:
+    """One sentence as the user wrote it, which may have more than the model saw: tags, and dropped punctuation."""
+
+    def __init__(self, leaves: Sequence[Leaf], tagged: bool) -> None:
+        """With `tagged`, the model's terminals are the leaves' tags."""
+        self.leaves, self.tagged = leaves, tagged
+        self.words = tuple(leaf.word for leaf in leaves)
+        self.only_words = not tagged and all(leaf.kept for leaf in leaves)
+
+    def tree(self, steps: Steps) -> Tree:
+        """The tree over these leaves. A label that stands over one bare word is that word's tag."""
+        tags: list[str | None] = []
+        phrases: list[Phrase | None] = []
+        opened: list[tuple[str, int, int]] = []  # These are the label, start and place of each unclosed phrase.
+        for step in self._completed(steps):
+            if step:
+                opened.append((step, len(tags), len(phrases)))
+                phrases.append(None)
+            elif step is None:
+                tags.append(None)
+            else:
+                label, start, place = opened.pop()
+                if start + 1 == len(tags) and place + 1 == len(phrases) and tags[start] is None:
+                    tags[start] = label
+                    phrases.pop()
+                else:
+                    phrases[place] = Phrase(label, start, len(tags), len(opened))
+        return Tree(self.words, tuple(tags), tuple(filter(None, phrases)))
+
+    def line(self, steps: Steps) -> str:
+        """This is `str(self.tree(steps))`, but it takes a tenth of the time, which counts in a long k-best list."""
+        return "".join(map(_STEP_TEXTS.__getitem__, self._completed(steps)))[1:] % self._written_words
+
+    def flat_tree(self, guesses: Sequence[str]) -> Tree:
+        """The mark of a sentence with no parse. `guesses` has a tag for each leaf that the model saw."""
+        steps: Steps = [NO_PARSE]
+        for leaf, guess in zip((leaf for leaf in self.leaves if leaf.kept), guesses, strict=True):
+            steps += [None] if self.tagged and leaf.tag else [guess, None, ""]
+        return self.tree([*steps, ""])
+
+    @cached_property
+    def _written_words(self) -> tuple[str, ...]:
+        return tuple(penn_leaf(None, word) for word in self.words)
+
+    def _completed(self, steps: Steps) -> Steps | Iterator[str | None]:
+        return steps if self.only_words else self._with_tags_and_punctuation(steps)
+
+    def _with_tags_and_punctuation(self, steps: Steps) -> Iterator[str | None]:
+        """Dropped punctuation returns as high in the tree as it can: after phrases close, and before others open."""
+        leaves, at, last = self.leaves, 0, len(steps) - 1
+        for i, step in enumerate(steps):
+            if i and (step != "" or i == last):
+                while at < len(leaves) and not leaves[at].kept:
+                    yield from (leaves[at].tag or "PUNCT", None, "")
+                    at += 1
+            if step is not None:
+                yield step
+                continue
+            tag = leaves[at].tag if self.tagged else None
+            at += 1
+            already_under_its_tag = steps[i - 1] == tag and steps[i + 1] == ""
+            yield from (tag, None, "") if tag and not already_under_its_tag else (None,)
 
 
-def flat_tree(leaves: Sequence[Leaf], guesses: Sequence[str], tagged: bool) -> Tree:
-    """The mark of a sentence with no parse. `guesses` has a tag for each leaf that was kept."""
-    steps: Steps = [NO_PARSE]
-    for leaf, guess in zip((leaf for leaf in leaves if leaf.kept), guesses, strict=True):
-        steps += [None] if tagged and leaf.tag else [guess, None, ""]
-    return tree_of([*steps, ""], leaves, tagged)
+class _StepTexts(dict[str | None, str]):
+    """What each step adds to a line, as a template for the operator % with a place for each word."""
+
+    def __missing__(self, label: str) -> str:
+        return self.setdefault(label, " (" + penn_name(label).replace("%", "%%"))
+
+
+_STEP_TEXTS = _StepTexts({None: " %s", "": ")"})
+
+
+class Parse:
+    """One of a sentence's likeliest trees. `str(parse)` is the tree in one line, as `str(parse.tree)` is."""
+
+    def __init__(self, log_probability: float, steps: Steps, leaves: Leaves) -> None:
+        self.log_probability = log_probability  # This is that of the derivation, words and all.
+        self._steps, self._leaves = steps, leaves
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The tree itself, which is built when it is first asked for."""
+        return self._leaves.tree(self._steps)
+
+    def __str__(self) -> str:
+        return self._leaves.line(self._steps)
+
+    def __repr__(self) -> str:
+        return f"Parse({self.log_probability:.6g}, {self})"
 
 
 def likeliest_tags(model: Model) -> list[str]:
-    """For each terminal the label that emits it most often, and last X, for a word that the model lacks."""
+    """For each terminal, the label that emits it most often. The last is X, for a word that the model lacks."""
     grammar = model.as_rules()
     rules, labels = grammar.binary_rules(), grammar.labels or grammar.symbols
     uses = expected_uses(rules)
@@ -38,19 +119,3 @@ def likeliest_tags(model: Model) -> list[str]:
     for rule in np.argsort(rules.weight * (1 if uses is None else uses[rules.parent]), kind="stable").tolist():
         tags[rules.terminal[rule]] = labels[rules.parent[rule]]
     return tags
-
-
-def _events(steps: Steps, leaves: Sequence[Leaf], tagged: bool) -> Iterator[Event]:
-    at = 0
-    for i, step in enumerate(steps):
-        if i and (step != "" or i == len(steps) - 1):
-            while at < len(leaves) and not leaves[at].kept:
-                yield leaves[at].tag or "PUNCT", leaves[at].word
-                at += 1
-        if step is None:
-            word, tag, _ = leaves[at]
-            at += 1
-            alone_under_its_tag = steps[i - 1] == tag and steps[i + 1] == ""
-            yield tag if tagged and not alone_under_its_tag else None, word
-        else:
-            yield (step, None) if step else CLOSE
