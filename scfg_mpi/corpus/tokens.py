@@ -15,7 +15,7 @@ UNKNOWN = "<unk>"
 CLASS_SUPPORT = 8  # rare words that a class needs to stand by itself
 PUNCTUATION_NAMES = re.compile(r"PUNCT?|PU|PONCT|-[LR][RCS]B-|\$([,.(\[]|[-*]LRB[-*])")
 NO_BREAK = re.compile("[\xa0\u2007\u202f]")
-WORD = re.compile(rf"\S++(?:{NO_BREAK.pattern}++\S++)*+")
+WORD = re.compile(rf"\S+(?:{NO_BREAK.pattern}+\S+)*")
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from scfg_mpi.formats.lines import read_lines
 from scfg_mpi.formats.source import PathLike, name_of
 from scfg_mpi.grammar.model import Terminal
 
-TOKEN = re.compile(rf"{QUOTED}(?!\S)|#.*|{ARROW}|(?:(?!{ARROW})\S)++")
+TOKEN = re.compile(rf"{QUOTED}(?!\S)|#.*|{ARROW}|(?:(?!{ARROW})\S)+")
 PROBABILITY = re.compile(rf"[\[(:]?({NUMBER})[\])]?")
 EXPECTED = "`forbid A -> B C`, `fix A -> B C 0.5` or `own a b c`"
 

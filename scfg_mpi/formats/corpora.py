@@ -44,9 +44,9 @@ def read_corpus(
     tokens: str | None = None,
     counts: str | None = None,
     brackets: bool = True,
-    lowercase: bool = False,
+    lowercase: bool | None = None,
     drop_punctuation: bool = False,
-    min_count: int = 1,
+    min_count: int | None = None,
     max_length: int | None = None,
     encoding: str | None = None,
     tagset: str | None = None,
@@ -54,8 +54,9 @@ def read_corpus(
     """Read files or folders, plain or compressed; `-` is standard input.
 
     The arguments are the command line's corpus options; `brackets=False` is `--no-brackets`.
+    Where `lowercase` or `min_count` is None, the model that is trained may choose; most keep case and every word.
     """
-    settings = Tokenization(tokens, lowercase, drop_punctuation)
+    settings = Tokenization(tokens, drop_punctuation=drop_punctuation)
     for option, value, choices in (
         ("--format", format, NAMES),
         ("--counts", counts, ("first", "last")),
@@ -78,7 +79,7 @@ def read_corpus(
         warn(f"read as plain text, unlike the other files: {some(strays, len(strays))}")
     if tagset and "conllu" not in text.formats:
         warn("--tagset has no effect, since no file is in CoNLL-U")
-    return Corpus(text, settings, min_count, max_length)
+    return Corpus.as_chosen(text, settings, lowercase, min_count, max_length)
 
 
 def read_trees(

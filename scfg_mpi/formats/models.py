@@ -22,7 +22,9 @@ def load(path: PathLike, *, start: str | None = None, encoding: str | None = Non
     name, blocks = name_of(path), read_blocks(path)
     first = next(blocks, b"")
     if not first.startswith(b"\x89HDF") and extension(path) not in HDF5_EXTENSIONS:
-        return read_grammar(decode_lines(chain([first], blocks), name, encoding), name, extension(path), start)
+        return read_grammar(
+            decode_lines(chain([first], blocks), name, encoding), name, extension(path), start, encoding
+        )
     from scfg_mpi.formats.model_file import read_model  # h5py is slow to import
 
     model, _ = read_model(b"".join([first, *blocks]), name)

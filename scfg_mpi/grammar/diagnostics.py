@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from scfg_mpi.arrays import Floats
 from scfg_mpi.chart.binary import BinaryRules
 from scfg_mpi.errors import InputError, quote, some
-from scfg_mpi.grammar.equations import conditioned, expected_uses, productive, reachable, total_probabilities
+from scfg_mpi.grammar.equations import conditioned, expected_uses, productive, reachable, total_probabilities, useful
 from scfg_mpi.grammar.rule_list import RuleList
 
 SLACK = 1e-6  # a grammar on the edge of consistency has its total only to about the root of the rounding error
@@ -94,7 +95,7 @@ def check_derives(grammar: RuleList) -> None:
                 "add a rule that leaves it",
             )
         trapped = kept
-    if not productive(rules)[0] or not grammar.terminals:
+    if not productive(rules)[0] or not (rules.is_lexical & useful(rules)).any():
         cause = f"the grammar derives nothing: no derivation from {quote(grammar.symbols[0])} ends in words"
         raise InputError(cause, "add the missing rules, or choose another --start")
 
@@ -115,12 +116,12 @@ def _suspects(grammar: RuleList, unreachable: Names, unproductive: Names) -> tup
     ]
     found: dict[str, str] = {}
     for name in [*odd, *unproductive, *unreachable][:SUSPECTS]:
-        if name not in found.values() and (meant := _nearest(name, grammar.symbols)):
+        if name not in found.values() and (meant := nearest_symbol(name, grammar.symbols)):
             found[name] = meant
     return tuple(found.items())
 
 
-def _nearest(name: str, symbols: Names) -> str | None:
+def nearest_symbol(name: str, symbols: Sequence[str]) -> str | None:
     """A symbol that differs only in case and in the order of its letters, or else by about one letter in four."""
     others = {symbol.lower(): symbol for symbol in symbols if symbol != name and abs(len(symbol) - len(name)) < 3}
     letters = sorted(name.lower())

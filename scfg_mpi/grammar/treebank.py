@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from scfg_mpi.corpus.tokens import Tokenization
-from scfg_mpi.corpus.tree import CLOSE, ROOT, Tree
+from scfg_mpi.corpus.tree import CLOSE, ROOT, Tree, is_phrase_label
 from scfg_mpi.grammar.lexicon import Lexicon
 from scfg_mpi.grammar.model import Terminal
 from scfg_mpi.grammar.rules import RuleGrammar
@@ -58,7 +58,9 @@ def count_grammar(
             weights[parent][children] = weights[parent].get(children, 0) + count
     if smoothing:
         _add_fragments(weights)
+    totals = {symbol: sum(rules.values()) for symbol, rules in weights.items()}
     _add_lexicon(weights, lexicon)
+    weights = _with_phrases_over_words(weights, totals)
     grammar = _named(weights)
     unknown = lexicon.unknown if lexicon.unknown in grammar.terminals else None
     return replace(grammar, tokenization=replace(tokenization, unknown=unknown))
@@ -135,6 +137,24 @@ def _add_lexicon(weights: Weights, lexicon: Lexicon) -> None:
         if plain.hidden:
             seen = {} if lexicon.adapted else {word: n for word, n in weights[tag].items() if word in weights[plain]}
             weights[tag] = seen | {(plain,): TAG_BACKOFF * len(weights[tag])}
+
+
+def _with_phrases_over_words(weights: Weights, totals: dict[Symbol, float]) -> Weights:
+    """Make one symbol of a phrase's label that also stands right over words, as in (NP dogs) and (NP the dog).
+
+    `totals` has the number of times that each symbol was seen. It sets the share that the words get.
+    """
+    tags = [symbol for symbol in totals if symbol.is_tag and is_phrase_label(symbol.label)]
+    phrase_of = {tag: phrase for tag in tags if (phrase := tag._replace(is_tag=False)) in weights}
+    if not phrase_of:
+        return weights
+    merged: Weights = defaultdict(lambda: defaultdict(float))
+    for symbol, rules in weights.items():
+        scale = totals[symbol] / sum(rules.values()) if symbol in phrase_of else 1
+        for children, weight in rules.items():
+            renamed = tuple(phrase_of.get(child, child) if isinstance(child, Symbol) else child for child in children)
+            merged[phrase_of.get(symbol, symbol)][renamed] += scale * weight
+    return merged
 
 
 def _named(weights: Weights) -> RuleGrammar:

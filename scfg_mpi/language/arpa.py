@@ -8,15 +8,20 @@ import numpy as np
 
 from scfg_mpi.arrays import Floats, ratio, sum_by
 from scfg_mpi.corpus.tokens import UNKNOWN
+from scfg_mpi.errors import warn
 from scfg_mpi.language.ngram_table import NgramTable
 from scfg_mpi.language.proper import BEGIN
 
 NEVER = -99.0  # the format's log of zero
+KENLM_ORDER = 6  # This is the highest order that KenLM reads, unless it was compiled for more.
 NOISE = 1e-11  # mass that rounding alone could have left
 
 
 def arpa_lines(table: NgramTable) -> Iterator[str]:
     """What pruning took from a context goes to the other words, in the proportions of the shorter context."""
+    if table.order > KENLM_ORDER:
+        remedy = f"lower --order, or compile KenLM with KENLM_MAX_ORDER={table.order}"
+        warn(f"KenLM's usual build reads no model of an order above {KENLM_ORDER}; {remedy}")
     probabilities, weights = _backed_off(table)
     sections = [_section(table, k, probabilities[k], weights[k]) for k in range(table.order)]
     sizes = [len(counts) for counts in table.counts]

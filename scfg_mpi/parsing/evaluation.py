@@ -11,7 +11,6 @@ from scfg_mpi.formats.corpora import PlacedTree
 from scfg_mpi.formats.evalb import Parameters
 from scfg_mpi.parsing.comparison import ERROR, SKIPPED, VALID, Comparison, Labelled, compare, length_of
 
-Placed = PlacedTree
 NOTHING = Tree((), (), ())
 NAMED = 20  # trees that a warning names
 

@@ -10,13 +10,12 @@ from typing import NamedTuple
 from scfg_mpi.errors import InputError, quote
 from scfg_mpi.grammar.model import Terminal
 
-Row = tuple[int, str]
-
-HEADER = "scfg-mpi:"  # a comment that begins so holds, as JSON, what the format has no place for
-NUMBER = r"[-+−]?(?:\d++/\d++|(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eE][-+−]?\d++)?|(?i:nan|inf(?:inity)?))"
+HEADER = "scfg-mpi:"  # A comment that begins so holds, as JSON, what the format has no place for.
+NUMBER = r"[-+−]?(?:\d+/\d+|(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+−]?\d+)?|(?i:nan|inf(?:inity)?))"
 ARROW = r"(?:[-–—=]{1,2}>|[→⟶⇒➔\uf0e0]|::=)"
-QUOTED = r"""(?:'[^']*+'|"[^"]*+"|[‘’‚][^‘’‚]*+[’‘]|[“”„][^“”„]*+[”“]|«[^«»]*+»|[‘’]\S{1,100}[’‘](?!\S))"""
+QUOTED = r"""(?:'[^']*'|"[^"]*"|[‘’‚][^‘’‚]*[’‘]|[“”„][^“”„]*[”“]|«[^«»]*»|[‘’]\S{1,100}[’‘](?!\S))"""
 ESCAPE = re.compile(r"_x([0-9A-F]{2,7})_")
+ALWAYS_ESCAPED = re.compile(r"_(?=x[0-9A-F]{2})|[\u200b\ufeff]")
 
 is_number = re.compile(NUMBER).fullmatch
 is_arrow = re.compile(ARROW).fullmatch
@@ -33,9 +32,17 @@ class WrittenRule(NamedTuple):
     pseudo_count: str = ""
 
 
+class WrittenGrammar(NamedTuple):
+    """What the reader of one notation found."""
+
+    rules: list[WrittenRule]
+    marks_terminals: bool  # If it does not, every name with no rules is a terminal.
+    start: str | None = None  # This is None where the first rule's parent is the start.
+
+
 def number_of(text: str, place: str, signed: bool = False) -> float:
-    above, _, below = text.replace(",", ".").replace("−", "-").partition("/")
-    value = float(above) / (float(below or 1) or math.nan)
+    numerator, _, denominator = text.replace(",", ".").replace("−", "-").partition("/")
+    value = float(numerator) / (float(denominator or 1) or math.nan)
     if not math.isfinite(value) or (value < 0 and not signed):
         raise InputError(f"the weight {quote(text)} is negative or not finite", "give a number of 0 or more", place)
     return value
@@ -53,11 +60,8 @@ def malformed(expected: str, line: str, place: str) -> InputError:
 
 def escape(name: str, unspellable: re.Pattern[str]) -> str:
     """The name with each character that the pattern finds written as _xHH_, its code point."""
-    found = {match.start() for pattern in (unspellable, _NEVER_SPELT) for match in pattern.finditer(name)}
+    found = {match.start() for pattern in (unspellable, ALWAYS_ESCAPED) for match in pattern.finditer(name)}
     return "".join(code_of(c) if at in found else c for at, c in enumerate(name)) if found else name
-
-
-_NEVER_SPELT = re.compile(r"_(?=x[0-9A-F]{2})|[\u200b\ufeff]")
 
 
 def code_of(characters: str) -> str:
@@ -65,6 +69,8 @@ def code_of(characters: str) -> str:
 
 
 def unescape(name: str) -> str:
+    """Undo `escape`. A `Terminal` stays one."""
+
     def character(found: re.Match[str]) -> str:
         point = int(found[1], 16)
         return chr(point) if 0x20 <= point <= sys.maxunicode and not 0xD800 <= point <= 0xDFFF else found[0]

@@ -29,7 +29,7 @@ def _decimal(weight: float) -> str:
 
 
 _ARROWLIKE = r"(?<=[-–—=])>|[→⟶⇒➔\uf0e0]|(?<=::)="
-_JOHNSON = re.compile(rf"\s|^[#;%]|^/(?=/)|{_ARROWLIKE}")
+_JOHNSON = re.compile(rf"\s|^[#;%]|^/(?=/)|^\d|^[-+.](?=\.?\d)|{_ARROWLIKE}")  # `io` takes digits for a weight.
 _EISNER = re.compile(rf"\s|#|{_ARROWLIKE}")
 _PLAIN = re.compile(
     rf"""[\s|#\\]|^[;%'"‘’‚“”„«]|^/(?=/)|^[εϵ]$|^<(?=eps>$)|[(\[:](?=[-+−.,\w])|^[(\[](?=.)|(?<=\d)[)\]]$|{_ARROWLIKE}"""
@@ -55,6 +55,8 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
     """The start symbol's rules come first. With `bare`, NLTK's rules go without weights where all are uniform."""
     if format == "edinburgh":
         grammar = _for_edinburgh(grammar)
+    if format == "johnson":
+        _warn_of_what_io_lacks(grammar)
     dialect, shapes = DIALECTS[format], grammar.shapes
     symbols, terminals = _spelt(grammar, format)
     wrapped = format == "eisner" and symbols[0] != "ROOT"  # Eisner's programs start there
@@ -82,6 +84,17 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
         used = shapes.children[np.repeat(live, np.diff(shapes.offsets)) & (shapes.children >= 0)]
         for symbol in np.setdiff1d(used, shapes.parents[live]):
             yield dialect.line(symbols[symbol], f"{symbols[symbol]} {symbols[symbol]}", 1.0, "")
+
+
+def _warn_of_what_io_lacks(grammar: RuleGrammar) -> None:
+    """Johnson's program takes a terminal only as a rule's one child, and takes no empty rule."""
+    shapes, is_live = grammar.shapes, grammar.probabilities > 0
+    lengths = np.diff(shapes.offsets)
+    if (np.repeat(is_live & (lengths > 1), lengths) & (shapes.children < 0)).any():
+        warn("Johnson's `io` cannot use a terminal inside a longer rule; for it, convert the grammar with --cnf")
+    if (is_live & (lengths == 0)).any():
+        remedy = "--cnf removes them all, unless the grammar derives the empty string"
+        warn(f"Johnson's `io` cannot use an empty rule; {remedy}")
 
 
 def _for_edinburgh(grammar: RuleGrammar) -> RuleGrammar:
