@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 
 from scfg_mpi.errors import InputError, warn
@@ -16,9 +18,10 @@ REFERENCE = "reference"
 def available() -> tuple[str, ...]:
     """The kernels that this installation can run on this processor, the fastest first."""
     try:
-        return (*module("sparse").instruction_sets(), REFERENCE)
+        supported = module("sparse").instruction_sets()
     except ImportError:
-        return (REFERENCE,)
+        supported = []
+    return (*(name for name in supported if find_spec(f"{__name__}._dense_{name}")), REFERENCE)
 
 
 def chosen() -> str:
@@ -36,5 +39,16 @@ def module(name: str) -> ModuleType:
 
 
 def vector_module(name: str, instruction_set: str | None = None) -> ModuleType:
-    """The build of a module for an instruction set, which is by default the chosen one."""
-    return module(f"{name}_{instruction_set or chosen()}")
+    """The build of a module for an instruction set, by default the chosen one, or else the next fastest that loads."""
+    return _fastest_build(name, instruction_set or chosen())
+
+
+@cache
+def _fastest_build(name: str, wanted: str) -> ModuleType:
+    for instruction_set in available()[available().index(wanted) : -1]:
+        with suppress(ImportError):
+            found = module(f"{name}_{instruction_set}")
+            if instruction_set != wanted:
+                warn(f"the {name} kernel for {wanted} does not load, so the slower one for {instruction_set} is used")
+            return found
+    raise InputError(f"the {name} kernel does not load", f"reinstall scfg-mpi, or set SCFG_KERNEL={REFERENCE}")
