@@ -7,6 +7,7 @@ from typing import Any
 
 from scfg_mpi.cluster import launcher
 from scfg_mpi.engine.engine import Engine, on_ranks
+from scfg_mpi.engine.machine import Host
 from scfg_mpi.errors import counted, warn
 from scfg_mpi.version import __version__
 
@@ -28,24 +29,23 @@ def doctor(*, comm: Any = None) -> Setup:
 
     def on_root(engine: Engine) -> Setup:
         engine.configure()
-        members, machines = engine.describe(), []
-        hosts = tuple(dict.fromkeys(member["host"] for member in members))
-        for host in hosts:
-            ranks = [rank for rank, member in enumerate(members) if member["host"] == host]
-            cores = len({core for rank in ranks for core in members[rank]["cores"]})
-            machine = {
-                **members[ranks[0]],
-                "ranks": len(ranks),
-                "cores": cores,
-                "latency_seconds": None,
-                "bytes_per_second": None,
-            }
-            if ranks[-1]:
-                machine["latency_seconds"] = engine.round_trip(ranks[-1], 8) / 2
-                machine["bytes_per_second"] = 2 * LARGE / engine.round_trip(ranks[-1], LARGE)
-            if len(ranks) > cores:
-                warn(f"{host} has {len(ranks)} ranks on {counted(cores, 'core')}, which is slower than a rank a core")
-            machines.append(machine)
-        return Setup(__version__, engine.size, hosts, members[0]["kernel"], launcher.library(), tuple(machines))
+        machines = tuple(_examine(engine, host) for host in engine.hosts)
+        names = tuple(host.name for host in engine.hosts)
+        return Setup(__version__, engine.size, names, engine.hosts[0].kernel, launcher.library(), machines)
 
     return on_ranks(comm, on_root)
+
+
+def _examine(engine: Engine, host: Host) -> dict[str, Any]:
+    ranks, last = len(host.ranks), host.ranks[-1]
+    if ranks > host.cores:
+        warn(f"{host.name} has {ranks} ranks on {counted(host.cores, 'core')}, which is slower than a rank a core")
+    return {
+        "host": host.name,
+        "kernel": host.kernel,
+        "cores": host.cores,
+        "memory": host.memory,
+        "ranks": ranks,
+        "latency_seconds": engine.round_trip(last, 8) / 2 if last else None,
+        "bytes_per_second": 2 * LARGE / engine.round_trip(last, LARGE) if last else None,
+    }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import os
 import time
 from collections.abc import Callable
@@ -14,6 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from scfg_mpi.api.score import whole
 from scfg_mpi.chart import native
+from scfg_mpi.cluster import signals
+from scfg_mpi.cluster.ranks import DEFAULT_TIMEOUT
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.engine.engine import Engine, on_ranks
 from scfg_mpi.engine.tasks import bits_per_token
@@ -117,7 +120,9 @@ def train(
             warn("--checkpoint-every does nothing without an output")
         rules = Constraints(read_constraints(constraints, encoding)) if constraints is not None else None
         given: dict[str, Any] = chosen | _digests(grammar, rules, validation)
-        with sole_writer(output) if output is not None else nullcontext(), threadpool_limits(1):
+        patience = min(timeout or DEFAULT_TIMEOUT, math.inf if time_limit is None else time_limit)
+        lock = nullcontext() if output is None else sole_writer(output, patience, cancelled=signals.received)
+        with lock, threadpool_limits(1):
             check_output(output, resume, overwrite)  # Another job may have had the lock meanwhile.
             checkpoint = open_checkpoint(output) if resume and output is not None and os.path.exists(output) else None
             plan = Plan.of(given, corpus, grammar, rules, checkpoint)

@@ -10,9 +10,10 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
+from scfg_mpi import limits
 from scfg_mpi.errors import InputError
 
 INDEPENDENT = "SCFG_INDEPENDENT"
@@ -84,6 +85,19 @@ def command(ranks: int) -> list[str]:
         return []
     plugin = os.environ.get("SLURM_MPI_TYPE") if launcher is SRUN else None
     return [*launcher.command.split(), str(ranks), *([f"--mpi={plugin}"] if plugin else [])]
+
+
+def unbind(threads: int | None) -> None:
+    """Undo Open MPI's binding of this rank, if that leaves it fewer cores than threads.
+
+    By default Open MPI binds each rank of a small job to one core. The rank then gets the cores of its parent process,
+    which are all those that the job has on this host. With `threads` None, a job's only rank wants them all.
+    """
+    launch = launched()
+    too_few = threads > len(limits.core_numbers()) if threads else launch.processes == 1
+    if launch.launcher is OPEN_MPI and too_few and hasattr(os, "sched_setaffinity"):
+        with suppress(OSError):
+            os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
 
 
 def _is_task_of_srun(found: Launcher | None) -> bool:

@@ -6,11 +6,13 @@ workers, which do nothing else.
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Generator, Hashable, Iterator
 from dataclasses import asdict
 from functools import cache
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,7 +24,7 @@ from scfg_mpi.cluster import launcher
 from scfg_mpi.cluster.mpi_ranks import MpiRanks
 from scfg_mpi.cluster.ranks import DEFAULT_TIMEOUT, Message, Ranks
 from scfg_mpi.engine.balance import shards
-from scfg_mpi.engine.machine import describe_machine
+from scfg_mpi.engine.machine import Host, describe_machine, hosts_of, require_room, warn_of_surprises
 from scfg_mpi.engine.pieces import Pieces
 from scfg_mpi.engine.run import Placement, Run
 from scfg_mpi.engine.sums import merge
@@ -47,6 +49,8 @@ class Engine:
         self.ranks = MpiRanks(comm) if comm is not None and comm.size > 1 else Ranks()
         self.rank, self.size, self.timing = self.ranks.rank, self.ranks.size, Timing(self.ranks.hosts)
         self.threads, self.precision = 1, "double"
+        self.hosts: list[Host] = []  # They are known from `configure` on.
+        self._has_room: WeakKeyDictionary[Pieces, int] = WeakKeyDictionary()  # This is with so many symbols.
         self._placements: dict[Pieces, Placement] = {}
         self._structure: Hashable | None = None  # This is the key of the model that the workers have.
         self._stream: Generator[Message] | None = None
@@ -71,11 +75,15 @@ class Engine:
     ) -> None:
         require_at_least("--threads", threads, 1)
         native.chosen()  # A kernel that cannot run is refused once, and not by every rank.
+        launcher.unbind(threads)
         self.threads, self.precision = threads or (limits.cores() if self.size == 1 else 1), precision
         timeout = timeout or DEFAULT_TIMEOUT
         with self.ranks.all_or_none():
-            self._tell("configure", threads=self.threads, topology=topology, timeout=timeout)
+            kernel = os.environ.get("SCFG_KERNEL")  # Not every launcher passes the environment on to other hosts.
+            self._tell("configure", threads=self.threads, topology=topology, timeout=timeout, kernel=kernel)
             self.ranks.configure(topology, timeout)
+            self.hosts = hosts_of([describe_machine(), *(self.ranks.receive(rank)[0] for rank in range(1, self.size))])
+        warn_of_surprises(self.hosts, self.threads)
 
     def deal(self, pieces: Pieces) -> Pieces:
         """Give each rank a shard of these pieces to keep, so that few have to travel in each later run."""
@@ -114,12 +122,6 @@ class Engine:
         self._stream = self._run(task, model, pieces, lambda: work, {}, None, streaming=True)
         return self._stream
 
-    def describe(self) -> list[dict[str, Any]]:
-        """What each rank says of its machine."""
-        with self.ranks.all_or_none():
-            self._tell("describe")
-            return [describe_machine(), *(self.ranks.receive(rank)[0] for rank in range(1, self.size))]
-
     def round_trip(self, rank: int, size: int) -> float:
         """The least seconds for `size` bytes to reach a rank and come back."""
         with self.ranks.all_or_none():
@@ -146,6 +148,7 @@ class Engine:
         should_stop: StopTest | None,
         streaming: bool,
     ) -> Generator[Message]:
+        self._require_room(model, pieces)
         began = time.monotonic()
         only_on_root = Placement(-1, [list(range(len(pieces))), *[[]] * (self.size - 1)], {})
         placement = self._placements.get(pieces, only_on_root)
@@ -161,6 +164,12 @@ class Engine:
         if run.cancelled:
             raise StoppedError
         self.timing.record(began, run.reports, run.work)
+
+    def _require_room(self, model: Model, pieces: Pieces) -> None:
+        """One thread's needs were checked when the model and the pieces were made. This checks those of them all."""
+        if self.size * self.threads > 1 and len(pieces.rows) and self._has_room.get(pieces, 0) < len(model.symbols):
+            require_room(self.hosts, self.threads, model, pieces)
+            self._has_room[pieces] = len(model.symbols)
 
     def _announce(self, task: Task, model: Model, corpus: int, stoppable: bool) -> None:
         """Start a run on the workers. They are sent the whole model only if its structure is new to them."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections import deque
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import Any
 
 from scfg_mpi.arrays import Arrays
 from scfg_mpi.chart.kernel import Piece
-from scfg_mpi.cluster import signals
+from scfg_mpi.cluster import launcher, signals
 from scfg_mpi.cluster.ranks import Message, Ranks
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.engine.machine import describe_machine
@@ -35,7 +36,7 @@ class Worker:
 
     def serve(self) -> None:
         commands: dict[str, Callable[..., object]] = {
-            method.__name__: method for method in (self.configure, self.keep, self.run, self.describe, self.round_trip)
+            method.__name__: method for method in (self.configure, self.keep, self.run, self.round_trip)
         }
         with self.ranks.all_or_none():
             while (message := self.ranks.broadcast())[0]["command"] != "dismiss":
@@ -43,9 +44,14 @@ class Worker:
                 commands[header.pop("command")](arrays, **header)
             self.ranks.close()
 
-    def configure(self, _: Arrays, threads: int, topology: str, timeout: float) -> None:
+    def configure(self, _: Arrays, threads: int, topology: str, timeout: float, kernel: str | None) -> None:
+        """Take the root's settings, and describe this rank's machine to it."""
         self.threads = threads
+        if kernel:
+            os.environ["SCFG_KERNEL"] = kernel
+        launcher.unbind(threads)
         self.ranks.configure(topology, timeout)
+        self.ranks.send(ROOT, (describe_machine(), {}))
 
     def keep(self, _: Arrays, corpus: int) -> None:
         """Take this rank's shard, which comes a piece at a time."""
@@ -81,9 +87,6 @@ class Worker:
         self.ranks.flush()
         for total in sums.values():
             self.ranks.reduce(total.accumulators, merge)
-
-    def describe(self, _: Arrays) -> None:
-        self.ranks.send(ROOT, (describe_machine(), {}))
 
     def round_trip(self, _: Arrays, rank: int, size: int) -> None:
         self.ranks.round_trip(rank, size)

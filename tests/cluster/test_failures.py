@@ -5,12 +5,28 @@ import random
 import signal
 import socket
 import time
+from contextlib import ExitStack
 
 import pytest
 from commands import command, scfg, scfg_json
-from jobs import ENDLESS, ENGLISH, FULL, SMALL, Job, assert_same, errors_in, finished, iterations_in, patched
+from jobs import (
+    ENDLESS,
+    ENGLISH,
+    FULL,
+    SMALL,
+    Job,
+    alone,
+    assert_same,
+    errors_in,
+    finished,
+    iterations_in,
+    patched,
+    several_pieces,
+    until,
+)
 
 import scfg_mpi
+from scfg_mpi.formats.output import sole_writer
 
 HOST = socket.gethostname()
 
@@ -66,13 +82,14 @@ def test_a_slow_rank_is_not_a_silent_one(tmp_path):
     assert (code, errors_in(log), iterations_in(tmp_path / "m.h5")) == (0, [], 5)
 
 
-def test_kills_at_random_moments_lose_nothing(tmp_path):
-    model, whole, dice = tmp_path / "m.h5", tmp_path / "whole.h5", random.Random(1)
-    options = ("--checkpoint-every", 0, "--resume", "-o", model)
+def test_kills_at_random_moments_lose_nothing_though_the_ranks_change(tmp_path):
+    corpus, model, dice = several_pieces(tmp_path / "corpus"), tmp_path / "m.h5", random.Random(1)
+    options = ("--threads", 1, "--checkpoint-every", 0, "--resume", "-o", model)
     done = 0
     for kill in range(100 if FULL else 3):
-        with Job(command("train", ENGLISH, *ENDLESS, *options, ranks=2)) as job:
-            victim = job.pid_of(kill % 2)
+        ranks, topology = (2, 3, 1, 4)[kill % 4], ("collective", "ring")[kill % 3 == 1]
+        with Job(command("train", corpus, *ENDLESS, *options, "--topology", topology, ranks=ranks)) as job:
+            victim = job.pid_of(dice.randrange(ranks)) if ranks > 1 else job.process.pid
             if kill % 5 == 2:  # while it starts
                 time.sleep(dice.uniform(0, 1))
             else:
@@ -82,10 +99,9 @@ def test_kills_at_random_moments_lose_nothing(tmp_path):
             assert job.end() not in (0, 2, 75)
         before, done = done, iterations_in(model)
         assert done >= before
-    scfg("train", ENGLISH, *SMALL, "--iterations", done + 3, *options, ranks=2)
-    scfg("train", ENGLISH, *SMALL, "--iterations", done + 3, "-o", whole, ranks=2)
-    assert_same(model, whole, tolerance=0)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["m.h5", "whole.h5"]
+    scfg("train", corpus, *SMALL, "--iterations", done + 3, *options, ranks=2)
+    assert_same(model, alone(done + 3, corpus))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["corpus", "m.h5"]
 
 
 def test_a_running_job_shows_its_progress_and_keeps_its_output_to_itself(tmp_path):
@@ -97,4 +113,22 @@ def test_a_running_job_shows_its_progress_and_keeps_its_output_to_itself(tmp_pat
         assert shown["iterations"] >= 3
         job.process.send_signal(signal.SIGSTOP)
         with pytest.raises(scfg_mpi.InputError, match="another job is writing"):
-            scfg_mpi.train(scfg_mpi.read_corpus(ENGLISH), output=model, overwrite=True)
+            scfg_mpi.train(scfg_mpi.read_corpus(ENGLISH), output=model, overwrite=True, timeout=0.2)
+
+
+def test_a_lock_that_outlasts_the_timeout_gives_a_code_that_is_relaunched(tmp_path):
+    """As when a network file system keeps the lock of a host that has died."""
+    with sole_writer(model := tmp_path / "m.h5"):
+        done = scfg("train", ENGLISH, *SMALL, "--resume", "--timeout", 2.5, "-o", model, ranks=2, code=1)
+    assert ["another job is writing" in error for error in errors_in(done.stderr)] == [True]
+    assert not model.exists()
+
+
+@pytest.mark.parametrize("then", ["the lock is released", "a signal comes"])
+def test_a_job_waits_for_the_lock(tmp_path, then):
+    with ExitStack() as other:
+        other.enter_context(sole_writer(model := tmp_path / "m.h5"))
+        with Job(command("train", ENGLISH, *SMALL, "--iterations", 2, "-o", model)) as job:
+            until(lambda: "waiting for up to 300 s" in job.log)
+            other.close() if then == "the lock is released" else job.process.terminate()
+            assert (job.end(), model.exists()) == ((0, True) if then == "the lock is released" else (1, False))

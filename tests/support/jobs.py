@@ -1,6 +1,7 @@
 """Jobs that a test watches, signals and compares while they run."""
 
 import os
+import random
 import re
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from commands import BIN, MPIEXEC
 from places import DATA
 
 import scfg_mpi
+from scfg_mpi.engine.pieces import Pieces
 
 FULL = bool(os.environ.get("SCFG_TEST_FULL"))
 ENGLISH = DATA / "english.txt"
@@ -28,6 +30,15 @@ def alone(iterations, corpus=ENGLISH, **options):
     """What `SMALL` gives on one rank, uninterrupted."""
     options = {"nonterminals": 4, "seed": 3, "tolerance": 0} | options
     return scfg_mpi.train(scfg_mpi.read_corpus(corpus), iterations=iterations, threads=1, **options).grammar
+
+
+def several_pieces(path, nonterminals=4):
+    """Write a corpus that is cut into so many pieces that every rank of a test gets some."""
+    dice = random.Random(0)
+    path.write_text("".join(" ".join(dice.choices("abcdefgh", k=dice.randint(15, 25))) + "\n" for _ in range(300)))
+    corpus, model = scfg_mpi.read_corpus(path), alone(0, path, nonterminals=nonterminals)
+    assert len(Pieces.of(corpus.batch, model)) >= 7
+    return path
 
 
 def assert_same(found, wanted, tolerance=0):
