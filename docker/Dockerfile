@@ -19,16 +19,18 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 COPY LICENSE README.md pyproject.toml /source/
 COPY scfg_mpi /source/scfg_mpi
+# Options for compiling the kernels, such as -DSCFG_INSTRUCTION_SETS=avx2 to build only those.
+ARG CMAKE_ARGS=""
 RUN SCFG_REQUIRE_NATIVE=1 pip wheel --no-cache-dir --no-deps --wheel-dir /wheel /source
 
 FROM system
 WORKDIR /data
 ENTRYPOINT ["/usr/local/libexec/node"]
 # The dependencies come first, so that they install while the kernels compile.
-COPY pyproject.toml /tmp/
+COPY pyproject.toml requirements.lock /tmp/
 RUN python -c "import tomllib; project = tomllib.load(open('/tmp/pyproject.toml', 'rb'))['project']; \
 print(*project['dependencies'], *project['optional-dependencies']['mpich'], sep='\n')" > /tmp/requirements.txt \
-    && pip install --no-cache-dir --requirement /tmp/requirements.txt
+    && pip install --no-cache-dir --constraint /tmp/requirements.lock --requirement /tmp/requirements.txt
 COPY --from=wheel /wheel /tmp/
 RUN pip install --no-cache-dir --no-deps /tmp/scfg_mpi-*.whl
 COPY docker/ssh_config docker/sshd_config /etc/ssh/

@@ -15,6 +15,8 @@ services:
     command: head "${SCFG_CORPUS:-english.txt}" -o "/models/${SCFG_MODEL:-model.h5}" ${SCFG_OPTIONS:-}
     environment:
       SCFG_ATTEMPTS: ${SCFG_ATTEMPTS:-5}
+      SCFG_KERNEL: ${SCFG_KERNEL:-}
+      SCFG_PROGRESS_EVERY: ${SCFG_PROGRESS_EVERY:-}
     volumes:
       - keys:/ring
       - models:/models

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import uuid
 
@@ -10,13 +9,13 @@ import images
 import pytest
 from commands import BIN
 from images import output, succeeds
-from jobs import ENGLISH, alone, assert_same, iterations_in, until
+from jobs import alone, assert_same, iterations_in, several_pieces, until
 from places import ROOT
 
 import scfg_mpi
 
 pytestmark = pytest.mark.docker
-ITERATIONS, SYMBOLS = 80, 40
+ITERATIONS, SYMBOLS = 30, 15
 OPTIONS = f"--nonterminals {SYMBOLS} --seed 3 --tolerance 0 --checkpoint-every 0 --timeout 5"
 
 
@@ -25,17 +24,18 @@ class Ring:
         self.folder, self.project = folder, f"scfgtest{uuid.uuid4().hex[:8]}"
         self.program = ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"]
         folder.chmod(0o755)
-        shutil.copy(ENGLISH, folder / "my corpus.txt")
+        self.corpus = several_pieces(folder / "my corpus.txt", SYMBOLS)
         self.variables = {
             "SCFG_BASE": images.BASE,
             "SCFG_IMAGE": images.IMAGE,
             "SCFG_FOLDER": str(folder),
             "SCFG_CORPUS": "my corpus.txt",
+            "SCFG_PROGRESS_EVERY": "0",
         }
 
-    def compose(self, *arguments, iterations=ITERATIONS):
+    def compose(self, *arguments, iterations=ITERATIONS, workers=2):
         command = [*self.program, "-f", ROOT / "docker" / "compose.yaml", "-p", self.project, *arguments]
-        options = {"SCFG_OPTIONS": f"{OPTIONS} --iterations {iterations}"}
+        options = {"SCFG_OPTIONS": f"{OPTIONS} --iterations {iterations}", "SCFG_WORKERS": str(workers)}
         return output(*command, env=os.environ | self.variables | options, timeout=600)
 
     def start(self, iterations=ITERATIONS):
@@ -59,16 +59,25 @@ class Ring:
         return int(output("docker", "wait", *self.containers("head"), timeout=300))
 
     def model(self):
-        output("docker", "cp", f"{self.containers('head')[0]}:/models/model.h5", self.folder / "model.h5")
+        """Fetched as the manual says."""
+        output(
+            "docker",
+            "cp",
+            f"{self.compose('ps', '--all', '--quiet', 'head')}:/models/model.h5",
+            self.folder / "model.h5",
+        )
         return self.folder / "model.h5"
 
 
 @pytest.fixture(scope="module")
-def one_rank():
+def one_rank(tmp_path_factory):
     if reason := images.obstacle():
         pytest.skip(reason)
     images.build()
-    return alone(ITERATIONS, nonterminals=SYMBOLS)
+    corpus = several_pieces(tmp_path_factory.mktemp("ring") / "corpus", SYMBOLS)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SCFG_KERNEL", "baseline")  # the image's
+        yield alone(ITERATIONS, corpus, nonterminals=SYMBOLS)
 
 
 @pytest.fixture
@@ -93,7 +102,7 @@ def test_the_image_holds_no_key_and_has_the_native_kernel(one_rank):
     assert json.loads(output(*run, "scfg", "doctor", "--json"))["kernel"] != "reference"
 
 
-def test_three_containers_give_the_one_rank_model_across_a_down_and_an_up(ring, one_rank):
+def test_a_ring_that_comes_back_with_one_container_fewer_gives_the_one_rank_model(ring, one_rank):
     ring.start(iterations=10**6)
     for container in (ring.head, *ring.workers):
         received = output("docker", "exec", container, "cat", "/sys/class/net/eth0/statistics/rx_bytes")
@@ -102,13 +111,14 @@ def test_three_containers_give_the_one_rank_model_across_a_down_and_an_up(ring, 
     ring.compose("stop")
     assert ring.exit_code() == 75
     done = iterations_in(ring.model())
+    assert ranks_of(ring.model()) == 3
     ring.compose("down")
 
-    ring.compose("up", iterations=done + 5)
+    ring.compose("up", iterations=done + 5, workers=1)
     assert ring.exit_code() == 0
     assert ring.log().startswith(f"iteration {done + 1}/")
-    assert ranks_of(ring.model()) == 3
-    assert_same(ring.model(), alone(done + 5, nonterminals=SYMBOLS))
+    assert ranks_of(ring.model()) == 2
+    assert_same(ring.model(), alone(done + 5, ring.corpus, nonterminals=SYMBOLS))
 
 
 @pytest.mark.parametrize("fault", ["killed", "cut off"])

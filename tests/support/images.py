@@ -10,6 +10,8 @@ from pathlib import Path
 from places import ROOT
 
 BASE, IMAGE = "scfg-mpi-test-base:bookworm", "scfg-mpi-test"
+# One set of kernels, lightly optimised, takes a fraction of the time to compile. The host has compiled all the others.
+QUICK_BUILD = "CMAKE_ARGS=-DSCFG_INSTRUCTION_SETS=baseline -DSCFG_OPTIMIZE=-O1"
 TRUSTED = "/etc/ssl/certs/ca-certificates.crt"
 
 
@@ -38,7 +40,8 @@ def build():
             _make_base(Path(folder))
     recipe = ROOT / "docker" / "Dockerfile"
     client, env = _builder()
-    output(client, "build", f"--build-arg=BASE={BASE}", "-f", recipe, "-t", IMAGE, ROOT, env=env)
+    arguments = f"--build-arg=BASE={BASE}", f"--build-arg={QUICK_BUILD}"
+    output(client, "build", *arguments, "-f", recipe, "-t", IMAGE, ROOT, env=env)
 
 
 def _builder():
