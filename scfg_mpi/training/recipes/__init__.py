@@ -12,6 +12,7 @@ from scfg_mpi.training.recipes.recipe import Recipe
 RECIPES = {
     "pcfg": "scfg_mpi.training.recipes.pcfg:PcfgRecipe",
     "idlp": "scfg_mpi.training.recipes.pcfg:IdlpRecipe",
+    "neural": "scfg_mpi.training.recipes.neural:NeuralRecipe",
 }
 
 

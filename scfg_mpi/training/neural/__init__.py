@@ -1,0 +1,1 @@
+"""The parts of `--model neural`. Only the root imports them."""
