@@ -1,5 +1,6 @@
 """The API with `comm=`: mpiexec -n 2 python -m mpi4py -m pytest -x --with-mpi tests/cluster/test_api.py"""
 
+import operator
 import time
 
 import numpy as np
@@ -8,7 +9,7 @@ from jobs import ENGLISH, assert_same
 from places import DATA
 
 import scfg_mpi
-from scfg_mpi.cluster.group import Group
+from scfg_mpi.cluster.mpi_ranks import MpiRanks
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -59,9 +60,9 @@ def test_minimize_takes_the_same_steps(comm):
 
 def test_score_and_counts(comm, english):
     found, wanted = scfg_mpi.score(*english, comm=comm), scfg_mpi.score(*english)
-    np.testing.assert_allclose(found.log_probabilities, wanted.log_probabilities, rtol=1e-12)
+    np.testing.assert_array_equal(found.log_probabilities, wanted.log_probabilities)
     found, wanted = scfg_mpi.expected_counts(*english, comm=comm), scfg_mpi.expected_counts(*english)
-    np.testing.assert_allclose(found.counts, wanted.counts, rtol=1e-9)
+    np.testing.assert_array_equal(found.counts, wanted.counts)
 
 
 @pytest.mark.parametrize("decoder", ["viterbi", "mbr"])
@@ -89,15 +90,16 @@ def test_each_part_of_a_split_communicator_trains_on_its_own(comm, english):
 @pytest.mark.parametrize("topology", ["collective", "ring"])
 @pytest.mark.parametrize("size", [0, 1, 32_768, 100_001])
 def test_messages_and_sums_of_any_size(comm, topology, size):
-    group, values = Group(comm), np.arange(size, dtype=float)
-    group.configure(topology, 300)
+    ranks, values = MpiRanks(comm), np.arange(size)
+    ranks.configure(topology, 300)
     message = {"text": "é" * size}, {"values": values, "names": np.array([b"a", b"bc"])}
-    header, arrays = group.broadcast(None if comm.rank else message)
-    total = group.sum(values * (comm.rank + 1))
-    group.close()
+    header, arrays = ranks.broadcast(None if comm.rank else message)
+    total = values[:, None] * (comm.rank + 1)
+    ranks.reduce(total, operator.iadd)
+    ranks.close()
     assert header == message[0]
     np.testing.assert_equal(arrays, message[1])
-    assert comm.rank or np.array_equal(total, values * comm.size * (comm.size + 1) / 2)
+    assert comm.rank or np.array_equal(total[:, 0], values * comm.size * (comm.size + 1) / 2)
 
 
 def test_ranks_sleep_until_a_late_root_comes(comm, monkeypatch):
@@ -105,14 +107,16 @@ def test_ranks_sleep_until_a_late_root_comes(comm, monkeypatch):
     comm.Barrier()
     sleep(0 if comm.rank else 1)
     monkeypatch.setattr(time, "sleep", lambda seconds: (pauses.append(seconds), sleep(seconds)))
-    group, slept = Group(comm), len(pauses)
-    group.close()
+    ranks, slept = MpiRanks(comm), len(pauses)
+    ranks.close()
     assert comm.rank == 0 or slept
 
 
-def test_a_waiting_rank_sleeps_between_polls(comm):
-    group, pauses = Group(comm), []
-    time.sleep(comm.rank and 1)
-    group.sum(np.ones(1), while_waiting=lambda: pauses.append(1))
-    group.close()
-    assert comm.rank or 0 < len(pauses) < 5000
+def test_a_waiting_rank_sleeps_between_polls(comm, monkeypatch):
+    ranks, sleep, pauses = MpiRanks(comm), time.sleep, []
+    sleep(comm.rank and 1)
+    monkeypatch.setattr(time, "sleep", lambda seconds: (pauses.append(seconds), sleep(seconds)))
+    ranks.reduce(np.ones((1, 1), int), operator.iadd)
+    slept = len(pauses)
+    ranks.close()
+    assert comm.rank or 0 < slept < 5000
