@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
@@ -21,47 +22,38 @@ class Leaves:
 
     def __init__(self, leaves: Sequence[Leaf], tagged: bool) -> None:
         """With `tagged`, the model's terminals are the leaves' tags."""
-        self.leaves, self.tagged = leaves, tagged
+        self.leaves = leaves
         self.words = tuple(leaf.word for leaf in leaves)
-        self.only_words = not tagged and all(leaf.kept for leaf in leaves)
+        self.tags = tuple(leaf.tag if tagged else None for leaf in leaves)
+        self._all_kept, self._tag_set = all(leaf.kept for leaf in leaves), set(filter(None, self.tags))
 
     def tree(self, steps: Steps) -> Tree:
         """The tree over these leaves. A label that stands over one bare word is that word's tag."""
-        tags: list[str | None] = []
-        phrases: list[Phrase | None] = []
-        opened: list[tuple[str, int, int]] = []  # These are the label, start and place of each unclosed phrase.
-        for step in self._completed(steps):
-            if step:
-                opened.append((step, len(tags), len(phrases)))
-                phrases.append(None)
-            elif step is None:
-                tags.append(None)
-            else:
-                label, start, place = opened.pop()
-                if start + 1 == len(tags) and place + 1 == len(phrases) and tags[start] is None:
-                    tags[start] = label
-                    phrases.pop()
-                else:
-                    phrases[place] = Phrase(label, start, len(tags), len(opened))
-        return Tree(self.words, tuple(tags), tuple(filter(None, phrases)))
+        if self._fit(steps):
+            return _tree_of(steps, self.words, list(self.tags))
+        return _tree_of(self._with_tags_and_punctuation(steps), self.words, [None] * len(self.words))
 
     def line(self, steps: Steps) -> str:
-        """This is `str(self.tree(steps))`, but it takes a tenth of the time, which counts in a long k-best list."""
-        return "".join(map(_STEP_TEXTS.__getitem__, self._completed(steps)))[1:] % self._written_words
+        """This is `str(self.tree(steps))`, but mostly takes a tenth of the time, which counts in a k-best list."""
+        if self._fit(steps):
+            return "".join(itemgetter(*steps)(_STEP_TEXTS))[1:] % self._written_leaves
+        return str(self.tree(steps))
 
     def flat_tree(self, guesses: Sequence[str]) -> Tree:
         """The mark of a sentence with no parse. `guesses` has a tag for each leaf that the model saw."""
         steps: Steps = [NO_PARSE]
-        for leaf, guess in zip((leaf for leaf in self.leaves if leaf.kept), guesses, strict=True):
-            steps += [None] if self.tagged and leaf.tag else [guess, None, ""]
+        kept_tags = (tag for tag, leaf in zip(self.tags, self.leaves, strict=True) if leaf.kept)
+        for tag, guess in zip(kept_tags, guesses, strict=True):
+            steps += [None] if tag else [guess, None, ""]
         return self.tree([*steps, ""])
 
     @cached_property
-    def _written_words(self) -> tuple[str, ...]:
-        return tuple(penn_leaf(None, word) for word in self.words)
+    def _written_leaves(self) -> tuple[str, ...]:
+        return tuple(map(penn_leaf, self.tags, self.words))
 
-    def _completed(self, steps: Steps) -> Steps | Iterator[str | None]:
-        return steps if self.only_words else self._with_tags_and_punctuation(steps)
+    def _fit(self, steps: Steps) -> bool:
+        """Whether each word of the steps can simply take the next leaf: none was dropped, and no label is a tag."""
+        return self._all_kept and (not self._tag_set or self._tag_set.isdisjoint(steps))
 
     def _with_tags_and_punctuation(self, steps: Steps) -> Iterator[str | None]:
         """Dropped punctuation returns as high in the tree as it can: after phrases close, and before others open."""
@@ -74,10 +66,31 @@ class Leaves:
             if step is not None:
                 yield step
                 continue
-            tag = leaves[at].tag if self.tagged else None
+            tag = self.tags[at]
             at += 1
             already_under_its_tag = steps[i - 1] == tag and steps[i + 1] == ""
             yield from (tag, None, "") if tag and not already_under_its_tag else (None,)
+
+
+def _tree_of(steps: Iterable[str | None], words: tuple[str, ...], tags: list[str | None]) -> Tree:
+    """A word that has no tag yet takes for one a label that stands over it alone."""
+    phrases: list[Phrase | None] = []
+    opened: list[tuple[str, int, int]] = []  # These are the label, start and place of each unclosed phrase.
+    at = 0
+    for step in steps:
+        if step:
+            opened.append((step, at, len(phrases)))
+            phrases.append(None)
+        elif step is None:
+            at += 1
+        else:
+            label, start, place = opened.pop()
+            if start + 1 == at and tags[start] is None and place + 1 == len(phrases):
+                tags[start] = label
+                phrases.pop()
+            else:
+                phrases[place] = Phrase(label, start, at, len(opened))
+    return Tree(words, tuple(tags), tuple(filter(None, phrases)))
 
 
 class _StepTexts(dict[str | None, str]):

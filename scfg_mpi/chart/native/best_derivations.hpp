@@ -14,6 +14,7 @@
 //   int label(Node)                    what a tree shows for the node, or -1 if it is hidden
 #pragma once
 #include <array>
+#include <queue>
 #include <unordered_map>
 
 #include "results.hpp"
@@ -24,15 +25,21 @@ constexpr Node kNoChild = -1, kWord = -2;  // these stand in place of a child no
 // Trees are written in preorder: a label of zero or more opens a phrase, and these two steps do the rest.
 constexpr int32_t kCloseStep = -1, kWordStep = -2;
 
+// A little less than a score: by more than any error of rounding in another way of adding it up.
+inline double just_below(double score) { return score - 1e-9 * (1 + std::abs(score)); }
+
 struct Edge {
   double score;  // the log-probability of the best derivation that begins with this edge
   std::array<Node, 2> children;
 };
 
-// Keeps the best `size` of the edges that it is offered.
+// Keeps the best `size` of the edges that it is offered, among those that score above `bar`.
 class Shortlist {
  public:
-  explicit Shortlist(size_t size) : size_(size) {}
+  Shortlist(size_t size, double bar) : size_(size), bar_(bar) {}
+
+  // A forest may pass over edges that it knows to score no more than this.
+  double bar() const { return bar_; }
 
   void offer(double score, Node left, Node right) {
     if (!(score > bar_)) return;
@@ -54,7 +61,7 @@ class Shortlist {
   }
 
   size_t size_;
-  double bar_ = -kInfinity;  // an edge that scores no more than this cannot be among the best
+  double bar_;
   std::vector<Edge> edges_;
 };
 
@@ -83,6 +90,7 @@ class BestDerivations {
     BestTrees trees;
     Ranking& ranking = ranking_of(root);
     for (size_t rank = 0; rank < count_ && reach(ranking, rank); ++rank) {
+      in_best_tree_ = rank == 0;  // The search for the second tree visits the nodes of the best one, and no others.
       write_steps(ranking, rank, trees.steps);
       trees.scores.push_back(ranking.found[rank].edge.score);
       trees.ends.push_back(trees.steps.size());
@@ -131,13 +139,20 @@ class BestDerivations {
     return rank < ranking.found.size();
   }
 
+  // An edge's loss is how far it scores below the node's best edge. Any tree that uses it is at least so far below
+  // the best tree. Each other edge of a node in the best tree gives a tree with just that loss, so once `count` such
+  // losses are known, an edge with a greater one is of no use anywhere.
   void add_other_edges(Ranking& ranking) {
-    Shortlist shortlist(count_);
-    forest_.offer_edges(ranking.node, shortlist);
     const Edge best = ranking.found[0].edge;
-    for (const Edge& edge : shortlist.best())  // Rounding must not put another edge above the best.
-      if (edge.children != best.children)
-        ranking.candidates.push_back({{std::min(edge.score, best.score), edge.children}});
+    Shortlist shortlist(count_, losses_.size() < count_ ? -kInfinity : just_below(best.score - losses_.top()));
+    forest_.offer_edges(ranking.node, shortlist);
+    for (const Edge& edge : shortlist.best()) {
+      if (edge.children == best.children) continue;
+      const double score = std::min(edge.score, best.score);  // Rounding must not put it above the best.
+      ranking.candidates.push_back({{score, edge.children}});
+      if (in_best_tree_) losses_.push(best.score - score);
+      if (losses_.size() > count_) losses_.pop();
+    }
     std::make_heap(ranking.candidates.begin(), ranking.candidates.end());
   }
 
@@ -177,6 +192,8 @@ class BestDerivations {
 
   Forest& forest_;
   const size_t count_;
+  bool in_best_tree_ = true;
+  std::priority_queue<double> losses_;  // the `count` least that are known, with the greatest of them on top
   std::unordered_map<Node, Ranking> rankings_;
   std::vector<std::pair<Ranking*, size_t>> pending_;  // derivations still to be written; null closes a phrase
 };

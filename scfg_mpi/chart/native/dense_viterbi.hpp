@@ -21,7 +21,6 @@
 class ViterbiGrammar : Simd<double> {
  public:
   const int n, symbols, stride;  // `stride` is n rounded up to whole vectors
-  const std::vector<double> log_a;
   std::vector<int> nonterminals, emitters;
 
   // The parent is always the fastest axis, in rows of `stride` numbers.
@@ -33,7 +32,6 @@ class ViterbiGrammar : Simd<double> {
       : n(logs.shape(0)),
         symbols(logs.shape(1)),
         stride(padded(n)),
-        log_a(logs.data(), logs.data() + logs.size()),
         nonterminals(n),
         emitters(emitting.data(), emitting.data() + emitting.size()) {
     require(n > 0 && n <= symbols && symbols < 1 << 12 && logs.shape(2) == logs.shape(1), "A has the wrong shape");
@@ -41,7 +39,8 @@ class ViterbiGrammar : Simd<double> {
             "the start must be an emitter");
     require_below(emitting, symbols, "a symbol is out of range");
     std::iota(nonterminals.begin(), nonterminals.end(), 0);
-    two_phrases = by_pair(nonterminals), two_words = by_pair(emitters);
+    two_phrases = by_pair(logs, nonterminals), two_words = by_pair(logs, emitters);
+    before_[0] = by_right_child(logs, nonterminals), before_[1] = by_right_child(logs, emitters);
     for (const int side : {0, 1}) {
       word_on[side] = Matrix(emitters.size(), n * stride);
       for (size_t e = 0; e < emitters.size(); ++e)
@@ -51,18 +50,32 @@ class ViterbiGrammar : Simd<double> {
     }
   }
 
-  const double* rules(int parent, int left) const { return &log_a[(size_t(parent) * symbols + left) * symbols]; }
+  // The rules with this parent and left child, by right child: by emitter before a word, and else by nonterminal.
+  const double* rules(int parent, int left, bool before_word) const {
+    return before_[before_word][size_t(parent) * symbols + left];
+  }
 
  private:
-  Matrix by_pair(const std::vector<int>& children) const {
+  using Logs = Array<const double, 3>;
+
+  Matrix by_right_child(const Logs& logs, const std::vector<int>& children) const {
+    Matrix table(size_t(n) * symbols, children.size());
+    for (size_t row = 0; row < size_t(n) * symbols; ++row)
+      for (size_t k = 0; k < size_t(padded(children.size())); ++k)
+        table[row][k] = k < children.size() ? logs(row / symbols, row % symbols, children[k]) : -kInfinity;
+    return table;
+  }
+
+  Matrix by_pair(const Logs& logs, const std::vector<int>& children) const {
     const size_t size = children.size(), width = padded(size);
     Matrix table(size * width, n);
     for (size_t j = 0; j < size; ++j)
       for (size_t k = 0; k < width; ++k)
-        for (int i = 0; i < n; ++i)
-          table[j * width + k][i] = k < size ? rules(i, children[j])[children[k]] : -kInfinity;
+        for (int i = 0; i < n; ++i) table[j * width + k][i] = k < size ? logs(i, children[j], children[k]) : -kInfinity;
     return table;
   }
+
+  Matrix before_[2];
 };
 
 class ViterbiChart : Simd<double> {
@@ -94,7 +107,7 @@ class ViterbiChart : Simd<double> {
   int label(Node node) const { return node % grammar_.symbols; }
 
   Edge best_edge(Node node) const {
-    Shortlist one(1);
+    Shortlist one(1, just_below(score_of(node)));
     offer_edges(node, one);
     require(!one.best().empty(), "a log-probability is not a number");
     return one.best()[0];
@@ -102,20 +115,17 @@ class ViterbiChart : Simd<double> {
 
   void offer_edges(Node node, Shortlist& shortlist) const {
     const int place = node / grammar_.symbols, parent = node % grammar_.symbols;
-    if (is_word(place)) {
-      const std::vector<int>& emitters = grammar_.emitters;
-      const size_t emitter = std::find(emitters.begin(), emitters.end(), parent) - emitters.begin();
-      return shortlist.offer(scores_of(place)[emitter], kWord, kNoChild);
-    }
+    if (is_word(place)) return shortlist.offer(score_of(node), kWord, kNoChild);
     const Span& span = plan_.spans[place];
     for (int m = 0; m < span.splits; ++m) {
       const int left = owners_[span.left + m], right = owners_[span.right + m * span.stride];
       const std::vector<int>&left_symbols = symbols_of(left), &right_symbols = symbols_of(right);
       const double *left_scores = scores_of(left), *right_scores = scores_of(right);
       for (size_t j = 0; j < left_symbols.size(); ++j) {
-        const double* rules = grammar_.rules(parent, left_symbols[j]);
+        const double* rules = grammar_.rules(parent, left_symbols[j], is_word(right));
+        if (left_scores[j] + MaxProduct::dot(right_scores, rules, right_symbols.size()) <= shortlist.bar()) continue;
         for (size_t k = 0; k < right_symbols.size(); ++k)
-          shortlist.offer(left_scores[j] + right_scores[k] + rules[right_symbols[k]], node_of(left, left_symbols[j]),
+          shortlist.offer(left_scores[j] + (right_scores[k] + rules[k]), node_of(left, left_symbols[j]),
                           node_of(right, right_symbols[k]));
       }
     }
@@ -139,6 +149,12 @@ class ViterbiChart : Simd<double> {
   }
   const double* scores_of(int place) const {
     return is_word(place) ? words_[types_[place - plan_.spans.size()]] : best_[plan_.spans[place].cell];
+  }
+
+  double score_of(Node node) const {
+    const int place = node / grammar_.symbols;
+    const std::vector<int>& symbols = symbols_of(place);
+    return scores_of(place)[std::find(symbols.begin(), symbols.end(), node % grammar_.symbols) - symbols.begin()];
   }
 
   void index_cells() {

@@ -25,6 +25,16 @@ class MaxProduct : Simd<double> {
     }
   }
 
+  // The greatest of a[k] + b[k]. Both must be padded to whole vectors, and b with minus infinity.
+  static double dot(const double* a, const double* b, int size) {
+    Vector best = load(a) + load(b);
+    for (int k = kLanes; k < size; k += kLanes) {
+      const Vector sum = load(a + k) + load(b + k);
+      best = best > sum ? best : sum;
+    }
+    return greatest_lane(best);
+  }
+
  private:
   static constexpr int kDepth = 128;  // terms at a time, so that their rows of b stay in the cache
 
