@@ -2,7 +2,13 @@
 from .api.combine import combine as combine
 from .api.doctor import Setup as Setup
 from .api.doctor import doctor as doctor
+from .api.dot_plots import plot_pairs as plot_pairs
+from .api.dot_plots import with_dot_plots as with_dot_plots
 from .api.evaluate import evaluate as evaluate
+from .api.evaluate_structures import evaluate_structures as evaluate_structures
+from .api.fold import Folding as Folding
+from .api.fold import fold as fold
+from .api.fold import rna_model as rna_model
 from .api.language import NextWords as NextWords
 from .api.language import entropy as entropy
 from .api.language import next_words as next_words
@@ -37,6 +43,8 @@ from .formats.corpora import read_corpus as read_corpus
 from .formats.corpora import read_trees as read_trees
 from .formats.models import load as load
 from .formats.models import save as save
+from .formats.structures.reading import read_rna as read_rna
+from .formats.structures.record import RnaRecord as RnaRecord
 from .grammar.dense import DenseGrammar as DenseGrammar
 from .grammar.ensemble import Ensemble as Ensemble
 from .grammar.history import History as History
@@ -45,12 +53,14 @@ from .grammar.idlp import IdlpGrammar as IdlpGrammar
 from .grammar.model import Model as Model
 from .grammar.model import Rule as Rule
 from .grammar.model import Terminal as Terminal
+from .grammar.rna.model import RnaGrammar as RnaGrammar
 from .grammar.rules import RuleGrammar as RuleGrammar
 from .language.entropy import Entropy as Entropy
 from .language.ngram_table import NgramTable as NgramTable
 from .language.prefix import Prefix as Prefix
 from .parsing.evaluation import Evaluation as Evaluation
 from .parsing.leaves import Parse as Parse
+from .parsing.structure_scores import StructureEvaluation as StructureEvaluation
 from .training.progress import Progress as Progress
 
 __version__: str

@@ -18,6 +18,7 @@ from scfg_mpi.chart import native
 from scfg_mpi.cluster import signals
 from scfg_mpi.cluster.ranks import DEFAULT_TIMEOUT
 from scfg_mpi.corpus.corpus import Corpus
+from scfg_mpi.corpus.structure import PAIRS
 from scfg_mpi.engine.engine import Engine, on_ranks
 from scfg_mpi.engine.tasks import bits_per_token
 from scfg_mpi.errors import InputError, require_at_least, require_choice, warn
@@ -32,6 +33,11 @@ from scfg_mpi.training.plan import Outcome, Plan
 from scfg_mpi.training.progress import Progress
 from scfg_mpi.training.resuming import open_checkpoint
 from scfg_mpi.training.updaters.constraints import Constraints
+
+PAIRS_AS_BRACKETS = (
+    "base pairs are read as brackets, which only forbid phrases that cross them: no rule has to emit the two bases "
+    "together, and unpaired bases may pair; to train on pairs as pairs, use --model rna"
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,7 @@ class TrainResult:
     kernel: str
     seconds: float
     waiting_seconds: dict[str, float] = field(default_factory=dict)  # The average rank waited so long for each host.
+    left_out: dict[str, int] = field(default_factory=dict)  # These are the base pairs that could not be trained on.
 
 
 def train(
@@ -126,6 +133,8 @@ def train(
             check_output(output, resume, overwrite)  # Another job may have had the lock meanwhile.
             checkpoint = open_checkpoint(output) if resume and output is not None and os.path.exists(output) else None
             plan = Plan.of(given, corpus, grammar, rules, checkpoint)
+            if PAIRS in corpus.text.annotations and plan.template.uses_brackets:
+                warn(PAIRS_AS_BRACKETS)
             engine.configure(threads, plan.options.precision, topology, timeout)
             job = plan.job(engine, validation, output, checkpoint_every, began, time_limit, progress)
             return _result(plan, plan.carry_out(job), engine, time.monotonic() - began)
@@ -180,5 +189,6 @@ def _result(plan: Plan, outcome: Outcome, engine: Engine, seconds: float) -> Tra
         ranks=engine.size,
         kernel=native.chosen(),
         seconds=seconds,
+        left_out=plan.recipe.left_out,
         waiting_seconds=dict(engine.timing.waiting_seconds),
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfg_mpi.arrays import Bools, Floats, Ints
+from scfg_mpi.arrays import Bools, Floats, Ints, offsets_of
 from scfg_mpi.chart.blocks import Blocks
 from scfg_mpi.errors import InputError
 
@@ -49,7 +49,30 @@ class PairRules:
         return flat[:-1]
 
     def unsplit(self) -> PairRules:
-        return PairRules(Blocks(self.blocks.rules, np.ones_like(self.blocks.sizes)), self.emissions)
+        return PairRules(Blocks.full(self.blocks.rules, np.ones_like(self.blocks.sizes)), self.emissions)
+
+    def pairing_table(self) -> Bools:
+        """For every two sets of bases, whether some rule pairs one of the first with a later one of the second."""
+        first, last, _ = self.emissions[self.emissions[:, 2] > 0].T
+        sets = np.arange(16)[:, None]
+        return (sets & first > 0) @ (sets & last > 0).T
+
+    def span_bytes(self, subsymbols: int, everything: bool) -> int:
+        """About how much memory the chart keeps for each span.
+
+        Counts and Viterbi need `everything`, while pair probabilities need only the children of pairs and of splits.
+        """
+        rules = self.blocks.rules
+        branches = np.unique(rules[rules[:, 2] >= 0, 1:], axis=0)
+        needed = {*branches[:, 1].tolist(), *rules[self.emissions[:, 2] > 0, 1].tolist()}
+        return 8 * (subsymbols + 1) * (len(branches) + (len(self.blocks.sizes) if everything else len(needed)))
+
+    @cached_property
+    def entries(self) -> Ints:
+        """Four rows that give, for each probability, its rule and the subsymbols of its parent and children."""
+        tables = zip(self.blocks.by_table(self.blocks.columns), self.blocks.sizes, strict=True)
+        rows = [np.insert(columns, 1, subsymbol, axis=1) for columns, size in tables for subsymbol in range(size)]
+        return np.concatenate(rows).T
 
     @cached_property
     def chart_size(self) -> int:
@@ -84,15 +107,13 @@ class PairRules:
     @cached_property
     def _places(self) -> Ints:
         """For each of the tables' weights, its index among the probabilities, or -1 if it is padding."""
-        size, indices, matrices = self.chart_size, np.arange(self.blocks.size), []
-        for rule in self.order.tolist():
-            block = self.blocks.block(rule, indices).transpose(1, 0, 2)  # type: ignore[arg-type]
-            if self.blocks.rules[rule, 2] < 0:
-                block = block.transpose(2, 1, 0)
-            padded = np.full((size if self.blocks.rules[rule, 2] >= 0 else 1, size, size), -1)
-            padded[tuple(map(slice, block.shape))] = block
-            matrices.append(padded)
-        return np.concatenate(matrices)
+        size, branching = self.chart_size, self.blocks.rules[:, 2] >= 0
+        first_matrices = offsets_of(np.where(branching[self.order], size, 1))
+        rules, parents, left, right = self.entries
+        matrices = first_matrices[np.argsort(self.order)][rules] + np.where(branching[rules], left, 0)
+        places = np.full((first_matrices[-1], size, size), -1)
+        places[matrices, parents, np.where(branching[rules], right, left)] = np.arange(self.blocks.size)
+        return places
 
     @cached_property
     def _contexts(self) -> Bools:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import scfg_mpi
-from scfg_mpi.cli import options
+from scfg_mpi.cli import options, structures
 from scfg_mpi.cli.options import argument, define, option, section, take
 from scfg_mpi.cli.printing import print_facts, print_json
 
@@ -15,7 +15,7 @@ from scfg_mpi.cli.printing import print_facts, print_json
     "scfg estimate treebank/ -o grammar.h5",
     "scfg estimate news/ --model idlp --lexicon biology/ -o idlp.h5",
 )
-@argument("paths", "TREEBANK...", "Files or folders of labelled trees; - is standard input.")
+@argument("paths", "TREEBANK...", "Files or folders of labelled trees, or of RNA structures; - is standard input.")
 @option("-o --output MODEL", "The grammar, in the format of its extension.", required=True)
 @option("--model", "The family.", ("pcfg", "idlp"), default="pcfg")
 @option("--parents K", "Ancestors' labels that each label holds.  [default: 1; for idlp 0]", int)
@@ -40,8 +40,11 @@ def command(
     as_json: bool,
     **arguments: Any,
 ) -> None:
-    """A grammar from a treebank, by counting."""
+    """A grammar from a treebank or from RNA structures, by counting."""
     options.check_output(output, overwrite)
+    if structures.holds_structures(paths, arguments):
+        structures.estimate(paths, output, arguments | {"lexicon": lexicon, "no_smoothing": no_smoothing}, as_json)
+        return
     reading = take(arguments, ("format", "column", "encoding"))
     trees = scfg_mpi.read_trees(paths, **reading)
     words = scfg_mpi.read_trees(lexicon, **reading) if lexicon else None

@@ -23,6 +23,7 @@ from scfg_mpi.cli import (
     entropy,
     estimate,
     evaluate,
+    fold,
     next_words,
     ngrams,
     parse,
@@ -39,7 +40,7 @@ from scfg_mpi.version import __version__
 SECTIONS = {
     "Learn a grammar": (train, estimate, combine),
     "Look at one": (show, report, convert),
-    "Use one": (score, parse, evaluate, sample, entropy, ngrams, next_words),
+    "Use one": (score, parse, fold, evaluate, sample, entropy, ngrams, next_words),
     "Check the machine": (doctor,),
 }
 DISTRIBUTED = ("train", "score", "parse", "fold", "doctor")  # the commands that share their work among ranks

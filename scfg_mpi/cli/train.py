@@ -15,6 +15,7 @@ from scfg_mpi.cli import options
 from scfg_mpi.cli.options import CORPUS, define, option, section, take_given
 from scfg_mpi.cli.printing import print_facts, print_json
 from scfg_mpi.cli.progress import progress_display
+from scfg_mpi.cli.structures import left_out
 from scfg_mpi.cluster import launcher, signals
 from scfg_mpi.errors import InputError, counted
 
@@ -65,6 +66,7 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
     "For --model pcfg, idlp, hmm or rna",
     option("--grammar MODEL", "Start from these rules, and train just them."),
     option("--start SYMBOL", "The start symbol of --grammar."),
+    option("--prior X", "A pseudo-count for every rule; for rna that is split, for every subsymbol in all.", float),
 )
 @section(
     "For --model pcfg, idlp or hmm",
@@ -72,7 +74,6 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
     option("--states K", "The states of --model hmm or --init hmm.  [default: 15, or what --init hmm can fit]", int),
     option("--floor X", "With --grammar or --init hmm: the weight of every absent rule. Not for hmm.", float),
     option("--restarts R", "Keep the best of R starts.", int),
-    option("--prior X", "A pseudo-count for every rule.", float),
     option("--variational", "Variational Bayes. Not for idlp.", default=None),
 )
 @section(
@@ -144,6 +145,7 @@ def _print_summary(result: scfg_mpi.TrainResult, output: str) -> None:
             "kept iteration": result.best_iteration,
             "corpus": f"{sizes}, read as {result.format}",
             "skipped": result.skipped or None,
+            "left out": left_out(result),
             "unparsed": result.unparsed or None,
             "time": f"{result.seconds:.1f} s on {counted(result.ranks, 'rank')}, {result.kernel} kernel",
             "waiting": _waiting(result),

@@ -194,6 +194,13 @@ class Engine:
         self._stream = None
 
 
+def streamed(comm: Any, on_root: Callable[[Engine], Iterator[T]]) -> Iterator[T]:
+    """Results come as they are found, except to a user's communicator, every rank of which gets them all at the end."""
+    if comm is None or isinstance(comm, Engine):
+        return on_ranks(comm, on_root)
+    return iter(on_ranks(comm, lambda engine: list(on_root(engine))))
+
+
 def on_ranks(comm: Any, work: Callable[[Engine], T]) -> T:
     """Run `work` on the root of an mpi4py communicator, or of None. Every rank gets its result, or its refusal.
 

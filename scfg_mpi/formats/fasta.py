@@ -11,17 +11,15 @@ from scfg_mpi.corpus.text import Sentence
 from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.lines import Lines
 from scfg_mpi.formats.structures.dot_bracket import MARKS, read_dot_bracket
-from scfg_mpi.formats.structures.record import WITHOUT_GAPS, Record, misfit, record_sentences, two_strands
+from scfg_mpi.formats.structures.record import WITHOUT_GAPS, RnaRecord, misfit, record_sentences, two_strands
 
-SEQUENCE = re.compile(r"[*.\-\s]*+[A-Za-z][A-Za-z*.\-\s]*+|-+")
-STRANDS = re.compile(r"[A-Za-z]++(?:&[A-Za-z]++)++")
-ENERGY = r"\s*+[(\[{]\s*+[-+−]?\d[\d.,]*+\s*+(?:kcal/mol)?[)\]}]|\s++[-+−]?\d[\d.,]*+"
+SEQUENCE = re.compile(r"[*.\-\s]*[A-Za-z][A-Za-z*.\-\s]*|-+")
+STRANDS = re.compile(r"[A-Za-z]+(?:&[A-Za-z]+)+")
+ENERGY = r"\s*[(\[{]\s*[-+−]?\d[\d.,]*\s*(?:kcal/mol)?[)\]}]|\s+[-+−]?\d[\d.,]*"
 STRUCTURE = re.compile(rf"({MARKS}+)(?:{ENERGY})?")
 # After its best structure, `RNAfold -p` prints summaries of all the others.
-ENSEMBLE = re.compile(
-    rf"{MARKS}++\s++[\[{{]\s*+-?\d[^\]}}]*+[\]}}]|(frequency of mfe structure|(minimum )?free energy) .*"
-)
-NAME_COMMENT = re.compile(r"#\s*+Name:\s*+(.+)")  # bpRNA names its records so.
+ENSEMBLE = re.compile(rf"{MARKS}+\s+[\[{{]\s*-?\d[^\]}}]*[\]}}]|(frequency of mfe structure|(minimum )?free energy) .*")
+NAME_COMMENT = re.compile(r"#\s*Name:\s*(\S.*)")  # bpRNA names its records so.
 
 
 def is_fasta(sample: Sequence[str]) -> bool:
@@ -41,7 +39,7 @@ def fasta_sentences(lines: Lines, file: str) -> Iterator[Sentence]:
     return record_sentences(fasta_records(lines, file), file)
 
 
-def fasta_records(lines: Lines, file: str, bare_lines: bool = False) -> Iterator[Record]:
+def fasta_records(lines: Lines, file: str, bare_lines: bool = False) -> Iterator[RnaRecord]:
     """With `bare_lines`, each sequence line that no header precedes is a whole sequence, as it is for RNAfold."""
     draft, name = None, None
     for number, raw in lines:
@@ -101,15 +99,15 @@ class _Draft:
             cause = f"expected a sequence or its dot-bracket line, not {quote(line)}"
             raise InputError(cause, "begin each header with >", f"{file}:{number}")
 
-    def record(self, file: str, bare_lines: bool) -> Record:
+    def record(self, file: str, bare_lines: bool) -> RnaRecord:
         place, row = f"{file}:{self.line}", "".join(self.sequence)
         if not (self.has_header or self.structure or bare_lines):
             raise InputError("a sequence with no header", "put a line such as >name before each", place)
         if self.structure and self.marks != self.bases:
             raise misfit(self.marks, self.bases, place)
         if not self.structure or len(row.translate(WITHOUT_GAPS)) > limits.SENTENCE_TOKENS:
-            return Record.aligned(self.line, self.name, row, None)
-        return Record.aligned(self.line, self.name, row, read_dot_bracket("".join(self.structure), place))
+            return RnaRecord.aligned(self.line, self.name, row, None)
+        return RnaRecord.aligned(self.line, self.name, row, read_dot_bracket("".join(self.structure), place))
 
     def _is_sequence(self, line: str) -> bool:
         """A constraint such as `xx...x` looks like letters with gaps, but is as long as the sequence above it."""

@@ -56,7 +56,7 @@ class Ensemble(Model):
         for member, name in zip(members, names, strict=True):
             _require_same_tokenization(members[first].tokenization, member.tokenization, names[first], name)
             _require_same_terminals(members[0].terminals, member.terminals, names[0], name)
-        singles = tuple(one for member in members for one in (member.members if isinstance(member, cls) else [member]))
+        singles = tuple(one for member in members for one in member.single_models())
         return cls(
             members=singles,
             symbols=_joined_symbols([member.symbols for member in singles]),
@@ -101,6 +101,9 @@ class Ensemble(Model):
 
     def decoding_cost(self, batch: Batch) -> ChartCost:
         return _in_turn([member.decoding_cost(batch) for member in self.members])
+
+    def single_models(self) -> tuple[Model, ...]:
+        return self.members
 
     def structure(self) -> Hashable | None:
         keys = tuple(member.structure() for member in self.members)

@@ -108,6 +108,10 @@ class Model(ABC):
         """The same for the decoder, whose charts are usually like the kernel's."""
         return self.chart_cost(batch)
 
+    def single_models(self) -> tuple[Model, ...]:
+        """The members of an ensemble. Any other model is its own only member."""
+        return (self,)
+
     def structure(self) -> Hashable | None:
         """A key that is equal for two models only if they differ in nothing but their parameters.
 

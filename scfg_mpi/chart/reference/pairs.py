@@ -53,7 +53,10 @@ class PairChart:
         return self.score(bases, partners)
 
     def best_derivation(self, bases: Ints, partners: Ints) -> tuple[float, list[int]]:
-        """The log-probability of the best derivation, and the rule, start and end of each of its nodes in preorder."""
+        """The log-probability of the best derivation, and four numbers for each of its nodes, in preorder.
+
+        They are its rule, its start, its end, and the number of ways that there were to go on from it.
+        """
         inside = self._inside(bases, partners, np.maximum)
         nodes: list[int] = []
         waiting = [((0, 0, len(bases)), 0)] if inside[0, 0, -1, 0] else []
@@ -62,7 +65,8 @@ class PairChart:
             uses = [use for use in self._uses(bases, partners, *cell[1:]) if use.parent == cell]
             best = max(uses, key=lambda use: self._scores(use, inside)[:, subsymbol].max())
             left, right = divmod(int(self._scores(best, inside)[:, subsymbol].argmax()), inside.shape[-1])
-            nodes += [best.rule, *cell[1:]]
+            ways = sum(np.count_nonzero(self._scores(use, inside)[:, subsymbol]) for use in uses)
+            nodes += [best.rule, *cell[1:], int(ways)]
             waiting += [child for child in ((best.right, right), (best.left, left)) if child[0] != NO_CHILD]
         return float(log(inside[0, 0, -1, 0])), nodes
 

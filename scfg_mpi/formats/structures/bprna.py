@@ -9,11 +9,11 @@ from itertools import chain
 from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.lines import Lines
 from scfg_mpi.formats.structures.dot_bracket import read_dot_bracket
-from scfg_mpi.formats.structures.record import Record, misfit, two_strands
+from scfg_mpi.formats.structures.record import RnaRecord, misfit, two_strands
 
-NAME = re.compile(r"#\s*+Name:\s*+(.*)")
-LETTERS = re.compile(r"[-A-Za-z._~]++")
-LOOP_TYPES = re.compile("[SHBIMXE]++")
+NAME = re.compile(r"#\s*Name:\s*(.*)")
+LETTERS = re.compile(r"[-A-Za-z._~]+")
+LOOP_TYPES = re.compile("[SHBIMXE]+")
 
 
 def is_bprna(sample: Sequence[str]) -> bool:
@@ -22,7 +22,7 @@ def is_bprna(sample: Sequence[str]) -> bool:
     return bool(len(data) > 2 and NAME.match(sample[0]) and LOOP_TYPES.fullmatch(data[2]))
 
 
-def bprna_records(lines: Lines, file: str) -> Iterator[Record]:
+def bprna_records(lines: Lines, file: str) -> Iterator[RnaRecord]:
     """After `#Name:` come the sequence and its structure. The lines after those only describe that structure."""
     name, start = None, 0
     data: list[tuple[int, str]] = []
@@ -36,7 +36,7 @@ def bprna_records(lines: Lines, file: str) -> Iterator[Record]:
             data.append((number, line))
 
 
-def _record(name: str | None, data: list[tuple[int, str]], file: str, start: int) -> Record:
+def _record(name: str | None, data: list[tuple[int, str]], file: str, start: int) -> RnaRecord:
     if len(data) < 2:
         remedy = "put a sequence and its dot-bracket line after each #Name: line"
         raise InputError("a record lacks its sequence or its structure", remedy, f"{file}:{start}")
@@ -50,4 +50,4 @@ def _record(name: str | None, data: list[tuple[int, str]], file: str, start: int
     for number, line in data[4:]:
         if len(line) > 3 and len(line.split()) == 1:
             raise InputError("a second sequence in one record", "put a #Name: line before each", f"{file}:{number}")
-    return Record.aligned(start, name, letters, read_dot_bracket(marks, f"{file}:{second}"))
+    return RnaRecord.aligned(start, name, letters, read_dot_bracket(marks, f"{file}:{second}"))

@@ -15,15 +15,22 @@ GAPS = "-._~"
 WITHOUT_GAPS = dict.fromkeys(map(ord, GAPS))
 
 
-class Record(NamedTuple):
+class RnaRecord(NamedTuple):
+    """An RNA sequence, with its name and its structure if its file gives them."""
+
     line: int
     name: str | None
     sequence: str  # This is in upper case, and has no gaps.
     structure: Structure | None = None
     gaps: int = 0  # That many gaps of an alignment were left out.
+    file: str = "sequences"
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}:{self.line}"
 
     @classmethod
-    def aligned(cls, line: int, name: str | None, row: str, structure: Structure | None) -> Record:
+    def aligned(cls, line: int, name: str | None, row: str, structure: Structure | None) -> RnaRecord:
         """From a row of letters that may have gaps, and a structure with a place for each column."""
         sequence = row.translate(WITHOUT_GAPS).upper()
         if structure and len(sequence) < len(row):
@@ -31,10 +38,10 @@ class Record(NamedTuple):
         return cls(line, name, sequence, structure, len(row) - len(sequence))
 
 
-def record_sentences(records: Iterable[Record], file: str) -> Iterator[Sentence]:
+def record_sentences(records: Iterable[RnaRecord], file: str) -> Iterator[Sentence]:
     """A word for each base. A pair is kept as a pair for `--model rna`, and as a bracket for the other models."""
     left_out: Counter[str] = Counter()
-    for line, name, sequence, structure, gaps in records:
+    for line, name, sequence, structure, gaps, _ in records:
         if len(sequence) > limits.SENTENCE_TOKENS:  # As one word it costs nothing until it is refused or left out.
             yield Sentence(line, [sequence], name=name)
         elif structure:

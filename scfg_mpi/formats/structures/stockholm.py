@@ -11,10 +11,10 @@ from scfg_mpi.corpus.structure import Structure
 from scfg_mpi.errors import InputError, quote, warn
 from scfg_mpi.formats.lines import Lines
 from scfg_mpi.formats.structures.dot_bracket import read_dot_bracket
-from scfg_mpi.formats.structures.record import Record, misfit, two_strands
+from scfg_mpi.formats.structures.record import RnaRecord, misfit, two_strands
 
-HEADER = re.compile(r"#\s*+STOCKHOLM\b")
-ROW = re.compile(r"[-A-Za-z._~*]++")
+HEADER = re.compile(r"#\s*STOCKHOLM\b")
+ROW = re.compile(r"[-A-Za-z._~*]+")
 AMINO_ACIDS = re.compile("[EFLPQ]")  # These letters stand for no base.
 
 
@@ -22,7 +22,7 @@ def is_stockholm(sample: Sequence[str]) -> bool:
     return any(HEADER.match(line) for line in sample[:5])
 
 
-def stockholm_records(lines: Lines, file: str) -> Iterator[Record]:
+def stockholm_records(lines: Lines, file: str) -> Iterator[RnaRecord]:
     """A sequence has its own `#=GR name SS` line, or failing that its alignment's `#=GC SS_cons`."""
     alignment = _Alignment(file)
     for number, line in lines:
@@ -81,7 +81,7 @@ class _Alignment:
             place = f"{self.file}:{number}" if number else self.file
             raise InputError("an alignment does not end with //", "check that the file is whole, or add that", place)
 
-    def records(self) -> Iterator[Record]:
+    def records(self) -> Iterator[RnaRecord]:
         for name, row in self.structures.items():
             if name not in self.sequences:
                 cause = f"a structure for {quote(name)}, which is not in the alignment"
@@ -94,7 +94,7 @@ class _Alignment:
             structure = self._structure(self.structures[name]) if name in self.structures else consensus
             if structure and len(structure.partners) != len(row.text):
                 raise misfit(len(structure.partners), len(row.text), f"{self.file}:{row.line}")
-            yield Record.aligned(row.line, name, row.text, structure)
+            yield RnaRecord.aligned(row.line, name, row.text, structure)
 
     def _has_protein_structures(self) -> bool:
         rows = self.sequences.values()

@@ -10,15 +10,15 @@ from typing import NamedTuple
 from scfg_mpi.corpus.structure import UNKNOWN, Structure
 from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.lines import Lines
-from scfg_mpi.formats.structures.record import Record, two_strands
+from scfg_mpi.formats.structures.record import RnaRecord, two_strands
 
-NUMBER = r"\d{1,9}+"
-BASE = rf"(?P<number>{NUMBER})\s++(?P<letter>[A-Za-z])\s++"
+NUMBER = r"\d{1,9}"
+BASE = rf"(?P<number>{NUMBER})\s+(?P<letter>[A-Za-z])\s+"
 BPSEQ_ROW = re.compile(rf"{BASE}(?P<partner>{NUMBER}|-1)", re.ASCII)
 # The columns that are not needed give the next base, and this one's number in some other scheme.
-CT_ROW = re.compile(rf"{BASE}(?P<previous>{NUMBER})\s++{NUMBER}\s++(?P<partner>{NUMBER})(?:\s++-?\d.*)?", re.ASCII)
-CT_TITLE = re.compile(rf"({NUMBER})(?:\s++(?:(?i:energy|dG)\s*+=\s*+\S++(?:\s*+\[initially[^\]]*+\])?)?\s*+(.*))?")
-NAMING = re.compile(r"(?:#\s*+)?(?:File(?:name)?|Name)(?::\s*+|\s++)(\S.*)|>\s*+(\S.*)")
+CT_ROW = re.compile(rf"{BASE}(?P<previous>{NUMBER})\s+{NUMBER}\s+(?P<partner>{NUMBER})(?:\s+-?\d.*)?", re.ASCII)
+CT_TITLE = re.compile(rf"({NUMBER})(?:\s+(?:(?i:energy|dG)\s*=\s*\S+(?:\s*\[initially[^\]]*\])?)?\s*(.*))?")
+NAMING = re.compile(r"(?:#\s*)?(?:File(?:name)?|Name)(?::\s*|\s+)(\S.*)|>\s*(\S.*)")
 
 
 class _Base(NamedTuple):
@@ -42,7 +42,7 @@ def _has_rows(sample: Sequence[str], pattern: re.Pattern[str]) -> bool:
     return any(numbers[at : at + 3] == [1, 2, 3] for at in range(len(numbers)))
 
 
-def bpseq_records(lines: Lines, file: str) -> Iterator[Record]:
+def bpseq_records(lines: Lines, file: str) -> Iterator[RnaRecord]:
     """A line has a base's number, its letter and its partner's number. Any lines of words are a heading."""
     bases: list[_Base] = []
     name = None
@@ -63,7 +63,7 @@ def bpseq_records(lines: Lines, file: str) -> Iterator[Record]:
         yield _record(bases, name, file)
 
 
-def ct_records(lines: Lines, file: str) -> Iterator[Record]:
+def ct_records(lines: Lines, file: str) -> Iterator[RnaRecord]:
     """A title gives the number of bases, perhaps an energy, and a name. That many lines of six columns follow."""
     name = None
     rows = ((number, line) for number, raw in lines if (line := raw.strip()))
@@ -107,7 +107,7 @@ def _bad_row(line: str, expected: str, place: str) -> InputError:
     return InputError(f"expected {expected}, not {quote(line)}", "mend the line, or name another --format", place)
 
 
-def _record(bases: list[_Base], name: str | None, file: str) -> Record:
+def _record(bases: list[_Base], name: str | None, file: str) -> RnaRecord:
     for number, (line, _, partner) in enumerate(bases, 1):
         if partner > 0 and (partner == number or partner > len(bases) or bases[partner - 1].partner != number):
             cause = f"base {number:,} is paired with base {partner:,}, which is not paired with it"
@@ -115,4 +115,6 @@ def _record(bases: list[_Base], name: str | None, file: str) -> Record:
     pairs = [(i, base.partner - 1) for i, base in enumerate(bases) if base.partner - 1 > i]
     structure = Structure.from_pairs(pairs, len(bases))
     structure.partners[[base.partner < 0 for base in bases]] = UNKNOWN
-    return Record(bases[0].line, name or PurePath(file).stem, "".join(base.letter for base in bases).upper(), structure)
+    return RnaRecord(
+        bases[0].line, name or PurePath(file).stem, "".join(base.letter for base in bases).upper(), structure
+    )

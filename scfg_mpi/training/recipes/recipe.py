@@ -26,6 +26,7 @@ class Recipe:
     def __init__(self, family: type[Model]) -> None:
         self.family = family
         self.options = EM_OPTIONS | family.options  # It takes these options, besides those that every model takes.
+        self.left_out: dict[str, int] = {}  # For the summary, this counts what `sentences` could not use, by its kind.
 
     def tokenized(self, corpus: Corpus, grammar: Model | None) -> Corpus:
         """The corpus with the tokens to train on. A starting grammar decides what the user has left open."""

@@ -38,7 +38,17 @@ template <class Real, int K>
 struct Scores {
   static constexpr int kLanes = std::is_same_v<Real, double> ? std::min(K, kDoublesInRegister) : 1;
   static constexpr int kRegisters = K / kLanes;
-  typename Register<Real, kLanes>::Type registers[kRegisters] = {};
+  typename Register<Real, kLanes>::Type registers[kRegisters];
+
+  // These are spelt out because the compiler's own go through memory in narrow parts, which stalls the processor.
+  Scores() {
+    for (auto& lanes : registers) lanes = std::decay_t<decltype(lanes)>{};
+  }
+  Scores(const Scores& other) { *this = other; }
+  Scores& operator=(const Scores& other) {
+    for (int r = 0; r < kRegisters; ++r) registers[r] = other.registers[r];
+    return *this;
+  }
 
   Real& operator[](int k) { return reinterpret_cast<Real*>(registers)[k]; }
   Real operator[](int k) const { return reinterpret_cast<const Real*>(registers)[k]; }
@@ -55,8 +65,10 @@ struct Scores {
   }
 
   Real greatest() const {
-    Real most = 0;
-    for (int k = 0; k < K; ++k) most = std::max(most, (*this)[k]);
+    Scores folded = *this;
+    for (int r = 1; r < kRegisters; ++r) folded.registers[0] = Best::of(folded.registers[0], registers[r]);
+    Real most = folded[0];
+    for (int k = 1; k < kLanes; ++k) most = std::max(most, folded[k]);
     return most;
   }
 };

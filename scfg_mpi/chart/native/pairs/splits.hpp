@@ -29,7 +29,7 @@ class LeftSpans {
     for (int first = 0; first < K; first += kRows) {
       Row rows[kRows];
       for (size_t s = 0; s < spans_.places.size(); ++s) {
-        const Row other = right[spans_.places[s]];
+        const Row& other = right[spans_.places[s]];
 #pragma GCC unroll 8
         for (int b = 0; b < kRows; ++b) rows[b].template add<Combine>(other, spans_.scores[s][first + b]);
       }
@@ -54,7 +54,14 @@ class LeftSpans {
 template <>
 class LeftSpans<double, 1> {
   using Row = Scores<double, 1>;
-  static constexpr int kBlock = 4 * kDoublesInRegister;
+  static constexpr int kLanes = kDoublesInRegister;
+  using Lanes = Register<double, kLanes>::Type;
+
+  static Lanes load(const double* from) {
+    Lanes lanes;
+    std::memcpy(&lanes, from, sizeof lanes);
+    return lanes;
+  }
 
  public:
   void clear() { inside_.clear(); }
@@ -69,24 +76,24 @@ class LeftSpans<double, 1> {
 
   Row pop(int end) {
     inside_.resize(end - first_end_);
-    return {{outside_[end - first_end_]}};
+    Row outside;
+    outside[0] = outside_[end - first_end_];
+    return outside;
   }
 
   template <class Combine>
   void sum_splits(const Row* right, Matrix<double, 1>& sums) const {
-    const int count = inside_.size(), whole = count - count % kBlock;
-    Scores<double, kBlock> partial, lefts, rights;
-    for (int s = 0; s < whole; s += kBlock)
-      for (int r = 0, at = s; r < partial.kRegisters; ++r, at += partial.kLanes) {
-        std::memcpy(&lefts.registers[r], &inside_[at], sizeof lefts.registers[r]);
-        std::memcpy(&rights.registers[r], &right[first_end_ + at], sizeof rights.registers[r]);
-        partial.registers[r] = Combine::of(partial.registers[r], lefts.registers[r] * rights.registers[r]);
-      }
-    for (int r = 1; r < partial.kRegisters; ++r)
-      partial.registers[0] = Combine::of(partial.registers[0], partial.registers[r]);
+    const int count = inside_.size(), whole = count - count % (2 * kLanes);
+    const double *lefts = inside_.data(), *rights = right[first_end_].registers;
+    Lanes even = {}, odd = {};  // Two sums can be worked on at once.
+    for (int s = 0; s < whole; s += 2 * kLanes) {
+      even = Combine::of(even, load(lefts + s) * load(rights + s));
+      odd = Combine::of(odd, load(lefts + s + kLanes) * load(rights + s + kLanes));
+    }
+    const Lanes both = Combine::of(even, odd);
     double total = 0;
-    for (int s = whole; s < count; ++s) total = Combine::of(total, inside_[s] * right[first_end_ + s][0]);
-    for (int lane = 0; lane < partial.kLanes; ++lane) total = Combine::of(total, partial[lane]);
+    for (int s = whole; s < count; ++s) total = Combine::of(total, lefts[s] * rights[s]);
+    for (int lane = 0; lane < kLanes; ++lane) total = Combine::of(total, both[lane]);
     sums.rows[0][0] = total;
   }
 
