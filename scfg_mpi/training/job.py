@@ -30,7 +30,7 @@ class Job:
     estimator: Estimator
     checkpoints: Checkpoints
     deadline: Deadline
-    listener: Callable[[progress.Progress], None] | None
+    listeners: list[Callable[[progress.Progress], None]]
     sentences: Batch  # This is the training corpus, in the model's terminals and with the family's annotations.
     training: Pieces
     validation: Pieces | None = None
@@ -72,8 +72,8 @@ class Job:
 
     def report(self, name: str, fit: Fit, iterations: int) -> None:
         """Tell of an iteration."""
-        if self.listener:
-            self.listener(progress.of_update(name, fit, iterations))
+        for listener in self.listeners:
+            listener(progress.of_update(name, fit, iterations))
 
     def note(self, name: str, event: str, fit: Fit) -> None:
         """Log a finished step of a search, and tell of it, once however often the job is resumed."""
@@ -84,8 +84,8 @@ class Job:
                 "log_likelihood": fit.log_likelihood,
             }
             self.journal.events[step] = {"step": step, "event": event, **facts}
-            if self.listener:
-                self.listener(progress.of_event(name, fit, event))
+            for listener in self.listeners:
+                listener(progress.of_event(name, fit, event))
 
     def _checked(self, run: Callable[..., Totals], model: Model, pieces: Pieces) -> Totals:
         if self.deadline.should_stop():

@@ -18,6 +18,7 @@ from scfg_mpi.training.checkpoints import Checkpoints
 from scfg_mpi.training.deadline import Deadline
 from scfg_mpi.training.dealing import check_start, deal_training, deal_validation
 from scfg_mpi.training.fit import Fit
+from scfg_mpi.training.hints import BatchSizeHint
 from scfg_mpi.training.job import Job
 from scfg_mpi.training.journal import FINAL, Journal
 from scfg_mpi.training.options import Options
@@ -107,7 +108,10 @@ class Plan:
             check_start(engine, self.corpus, training, start, self.template)
         checkpoints = Checkpoints(self.journal, output, checkpoint_every, estimator.proper, facts)
         deadline = Deadline.of(checkpoints, began, time_limit)
-        job = Job(engine, self.options, estimator, checkpoints, deadline, listener, self.sentences, training)
+        listeners = [listener] if listener else []
+        if "batch_size" in self.recipe.options and not (self.options.batch_size or self.options.minimize):
+            listeners.append(BatchSizeHint(len(self.sentences)))
+        job = Job(engine, self.options, estimator, checkpoints, deadline, listeners, self.sentences, training)
         if validation:
             validation = validation.with_tokenization(start.tokenization)
             sentences = self.recipe.sentences(validation, start)

@@ -71,7 +71,7 @@ def virtual(file):
     [
         (lambda file: file.attrs.pop("format_version"), "not a model of scfg-mpi"),
         (lambda file: file.attrs.create("format_version", "1"), "not a model of scfg-mpi"),
-        (lambda file: file.attrs.create("format_version", 2), "format version 2.*upgrade"),
+        (lambda file: file.attrs.create("format_version", 3), "format version 3.*upgrade"),
         (lambda file: file.update(x=h5py.ExternalLink("other.h5", "/")), "'x' is a link"),
         (lambda file: file.update(x=h5py.SoftLink("/names")), "'x' is a link"),
         (lambda file: file.create_dataset("x", (4,), "u1", external=[("other.bin", 0, 4)]), "external file"),

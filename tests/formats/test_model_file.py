@@ -122,3 +122,20 @@ def test_the_command_refuses_a_truncated_checkpoint_and_leaves_it(path):
     path.write_bytes(half := path.read_bytes()[:3000])
     assert "cut short" in scfg("train", DATA / "english.txt", "--resume", "-o", path, code=2).stderr
     assert path.read_bytes() == half
+
+
+def test_one_long_name_does_not_pad_all_the_others(tmp_path):
+    words = [f"w{number}" for number in range(5000)]
+    for name, last in (("short", "x"), ("long", "x" * 1000)):
+        grammar = scfg_mpi.RuleGrammar.from_rules([("S", [word], 1) for word in [*words, last]])
+        scfg_mpi.save(grammar, tmp_path / f"{name}.h5")
+        assert scfg_mpi.load(tmp_path / f"{name}.h5").terminals == (*words, last)
+    assert (tmp_path / "long.h5").stat().st_size < 1.5 * (tmp_path / "short.h5").stat().st_size
+
+
+@pytest.mark.parametrize(("options", "version"), [({}, 1), ({"batch_size": 50}, 2), ({"ensemble": 2}, 2)])
+def test_a_file_is_marked_with_the_earliest_format_that_holds_it(tmp_path, options, version):
+    corpus = scfg_mpi.read_corpus(DATA / "palindromes.txt", max_length=6)
+    scfg_mpi.train(corpus, nonterminals=2, iterations=1, output=tmp_path / "m.h5", **options)
+    with h5py.File(tmp_path / "m.h5") as file:
+        assert file.attrs["format_version"] == version

@@ -1,4 +1,5 @@
 import math
+from threading import get_ident
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from training_cases import ENGLISH, PALINDROMES, table, train
 
 import scfg_mpi
 from scfg_mpi import Corpus, InputWarning, RuleGrammar
+from scfg_mpi.chart import kernel
+from scfg_mpi.chart.dense import DenseKernel
 
 TREES = scfg_mpi.read_corpus(DATA / "english.trees", max_length=8)
 FAMILIES = {
@@ -57,19 +60,23 @@ def test_counts_add_up_to_the_tokens_and_the_splits():
     assert (counts.B.sum(), counts.A.sum()) == pytest.approx((tokens, tokens - len(ENGLISH)))
 
 
-def test_the_seed_fixes_the_result_and_the_threads_do_not_matter():
-    first, again, other = (
-        scfg_mpi.train(ENGLISH, nonterminals=3, iterations=3, seed=seed, threads=threads)
-        for seed, threads in ((7, 1), (7, 2), (8, 1))
-    )
+def test_the_seed_fixes_the_result_and_the_threads_do_not_matter(monkeypatch):
+    run, workers = DenseKernel.run, []
+    monkeypatch.setattr(DenseKernel, "run", lambda *arguments: workers.append(get_ident()) or run(*arguments))
+    monkeypatch.setattr(kernel, "SPANS_A_PIECE", 200)
+    first, other = (scfg_mpi.train(ENGLISH, nonterminals=3, iterations=3, seed=seed, threads=1) for seed in (7, 8))
+    assert set(workers) == {get_ident()}
+    again = scfg_mpi.train(ENGLISH, nonterminals=3, iterations=3, seed=7, threads=2)
+    assert set(workers) > {get_ident()}
     assert first.grammar.parameters.tobytes() == again.grammar.parameters.tobytes()
     assert first.log_likelihood != other.log_likelihood
     assert first.seed == first.grammar.history.options["seed"] == 7
 
 
-def test_single_precision_is_close():
-    single, double = (train(ENGLISH, nonterminals=4, iterations=5, precision=p) for p in ("single", "double"))
+def test_single_precision_is_close_but_not_the_same():
+    single, double = (train(TREES, nonterminals=4, iterations=5, precision=p) for p in ("single", "double"))
     assert single.log_likelihood == pytest.approx(double.log_likelihood, rel=1e-5)
+    assert np.abs(single.grammar.parameters - double.grammar.parameters).max() > 1e-10
 
 
 @pytest.mark.parametrize("search", [{}, {"minimize": True}])
@@ -115,3 +122,18 @@ def test_progress_is_the_history():
     history = result.grammar.history
     assert [update[:4] for update in seen] == [("", k + 1, 3, history.log_likelihood[k]) for k in range(3)]
     assert seen[0].bits_per_token == pytest.approx(-history.log_likelihood[0] / result.tokens / math.log(2))
+
+
+def test_an_ensembles_members_are_the_models_of_the_next_seeds(tmp_path):
+    options = {"nonterminals": 3, "iterations": 4, "restarts": 2, "tolerance": 0}
+    result = train(ENGLISH, ensemble=3, seed=5, output=tmp_path / "m.h5", **options)
+    alone = [train(ENGLISH, seed=seed, **options).grammar for seed in (5, 6, 7)]
+    members = scfg_mpi.load(tmp_path / "m.h5").members
+    assert [member.parameters.tobytes() for member in members] == [model.parameters.tobytes() for model in alone]
+    mixture = np.mean([np.exp(scfg_mpi.score(model, ENGLISH).log_probabilities) for model in alone], axis=0)
+    assert (result.log_likelihood, result.updates) == (pytest.approx(np.log(mixture).sum()), 24)
+
+
+def test_an_ensemble_from_a_grammar_has_that_start_only_once():
+    first, second = train(TOSSES, grammar=COIN, ensemble=2, iterations=0).grammar.members
+    assert first.parameters.tolist() == [1 / 3] * 3 != second.parameters.tolist()

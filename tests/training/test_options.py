@@ -5,7 +5,7 @@ from places import DATA
 from training_cases import PALINDROMES, train
 
 import scfg_mpi
-from scfg_mpi import Corpus, InputError, limits
+from scfg_mpi import Corpus, InputError, InputWarning, limits
 
 GRAMMAR = scfg_mpi.load(DATA / "palindromes.pcfg")
 
@@ -83,3 +83,43 @@ def test_what_would_not_fit_in_memory_is_refused_before_training(monkeypatch, tm
     with pytest.raises(InputError, match=message):
         train(Corpus.from_sentences(["a", ["a"] * length]), **options, output=tmp_path / "model.h5")
     assert not list(tmp_path.iterdir())
+
+
+WITH_PSEUDO_COUNTS = "1 2 S --> a\n1 3 S --> b\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": "idlp"}, "pseudo-counts are left out"),
+        ({"floor": 0.01}, "pseudo-counts are left out"),
+        ({"precision": "single"}, "--precision single does nothing"),
+        ({"seed": 3}, "--seed does nothing"),
+        ({"checkpoint_every": 1}, "--checkpoint-every does nothing"),
+    ],
+)
+def test_what_would_do_nothing_is_warned_of(tmp_path, options, message):
+    (path := tmp_path / "g.lt").write_text(WITH_PSEUDO_COUNTS)
+    with pytest.warns(InputWarning, match=message):
+        train(Corpus.from_sentences(["a", "b"]), grammar=scfg_mpi.load(path), iterations=1, **options)
+
+
+def test_the_normal_form_warns_that_it_drops_pseudo_counts(tmp_path):
+    (path := tmp_path / "g.lt").write_text(WITH_PSEUDO_COUNTS)
+    with pytest.warns(InputWarning, match="pseudo-counts are left out"):
+        scfg_mpi.convert(scfg_mpi.load(path), cnf=True)
+
+
+def test_an_hmm_warns_that_it_ignores_brackets_in_scoring_too():
+    trees = scfg_mpi.read_corpus(DATA / "english.trees", max_length=6)
+    hmm = train(trees, model="hmm", states=2, iterations=1).grammar
+    with pytest.warns(InputWarning, match="an HMM has no phrases"):
+        scfg_mpi.score(hmm, trees, brackets=True)
+
+
+def test_an_hmm_start_with_no_floor_keeps_every_raw_sentence_and_refuses_brackets():
+    trees = DATA / "english.trees"
+    options = {"init": "hmm", "floor": 0, "nonterminals": 7, "iterations": 2}
+    assert train(scfg_mpi.read_corpus(trees, brackets=False, max_length=6), **options).unparsed == 0
+    with pytest.raises(InputError, match=r"right-branching.*--no-brackets"):
+        train(scfg_mpi.read_corpus(trees, max_length=6), **options)

@@ -19,6 +19,7 @@ SEARCHES = {
     "floor": {"grammar": GRAMMAR, "floor": 0.01, "nonterminals": 6, "precision": "single"},
     "pretrained": {"nonterminals": 5, "init": "hmm", "restarts": 2, "validation": HELD_OUT},
     "racing": {"nonterminals": 5, "restarts": 3, "iterations": 60},
+    "ensemble": {"nonterminals": 3, "ensemble": 2, "restarts": 2, "validation": HELD_OUT},
     "minimize": {"nonterminals": 3, "minimize": True},
     "everything": {
         "nonterminals": 2,

@@ -24,7 +24,7 @@ from scfg_mpi.training.updaters.updater import Updater
 
 STEP_SIZE = 0.5
 STEADY_PASSES = 4  # After this many passes the step shrinks with each one, so that the model settles.
-HALF_EVIDENCE = 2.0  # A word that occurs this often in a batch moves by half the step, unless that is all of its uses.
+HALF_EVIDENCE = 1.0  # A word that occurs this often in a batch moves by half the step, unless that is all of its uses.
 LEAST_COUNT = 1e-30  # A rule that many batches have not used stays alive, for the sentence that needs it.
 
 
