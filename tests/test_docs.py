@@ -1,34 +1,40 @@
-"""Every `sh` and `python` block of the manual runs, in its page's order, and every link leads somewhere."""
+"""The manual's examples run and print what it shows, and every link leads somewhere."""
 
-import os
 import re
 import subprocess
 import sys
 
 import pytest
-from commands import BIN
-from places import DATA, ROOT
+from manual import EXAMPLE, Example, run
+from places import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text(encoding="utf-8"))]
 
 
-def blocks(page):
-    """Each shell block alone, and a page's Python blocks as one program, after those."""
-    found = re.findall(r"^```(sh|python)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-    program = "\n".join(code for language, code in found if language == "python")
-    return [block for block in found if block[0] == "sh"] + [("python", program)] * bool(program)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_print_what_the_page_shows(page, tmp_path):
+    examples = list(run(page, tmp_path))
+    assert any(example.shown for example in examples), "a page with examples should show some output"
+    for example in examples:
+        assert example.agrees(), f"{example.code}printed\n{example.stdout[:3000]}{example.stderr[-1000:]}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_commands_run(page, tmp_path):
-    (tmp_path / "data").symlink_to(DATA)
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    for language, code in blocks(page):
-        done = subprocess.run(
-            [*RUNNERS[language], code], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600
-        )
-        assert done.returncode == 0, f"{code}\n{done.stderr[-2000:]}"
+@pytest.mark.parametrize(
+    ("shown", "agrees"),
+    [
+        ("bits  4.717181\ntime  9 s\nX1 -> a\n", True),
+        ("scfg: warning: 2 left out\n...\nX1 -> a\n", True),
+        ("bits  4.72\n...\n", False),
+        ("...\nX2 -> a\n", False),
+        ("bits  4.71718\nX1 -> a\n", False),
+        ("scfg: warning: 3 left out\n...\n", False),
+        ("", False),
+    ],
+)
+def test_the_comparison_tells_right_output_from_wrong(shown, agrees):
+    example = Example("", shown, (0, 0), "bits  4.71718\ntime  0.1 s\nX1 -> a\n", "scfg: warning: 2 left out\n")
+    assert example.agrees() == agrees
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

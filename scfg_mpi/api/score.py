@@ -16,8 +16,8 @@ from scfg_mpi.engine.engine import Engine, on_ranks
 from scfg_mpi.engine.pieces import Pieces, feasible_pieces, require_feasible
 from scfg_mpi.engine.tasks import bits_per_token
 from scfg_mpi.engine.unparsed import report_unparsed
-from scfg_mpi.errors import require_at_least, warn
-from scfg_mpi.grammar.model import Model
+from scfg_mpi.errors import require_at_least
+from scfg_mpi.grammar.model import Model, usable_brackets
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,5 @@ def _pieces(model: Model, corpus: Corpus, brackets: bool) -> tuple[Corpus, Piece
     """The corpus in the model's tokens, its pieces, and the tokens that the model lacks."""
     text = corpus.with_tokenization(model.tokenization)
     batch, lacking = text.encoded(model.terminals)
-    if brackets and len(batch.brackets) and not model.uses_brackets:
-        warn(f"an {model.family.upper()} has no phrases, so the corpus's brackets are not used")
-    batch = batch if brackets and model.uses_brackets else batch.without_brackets()
+    batch = usable_brackets(model, batch) if brackets else batch.without_brackets()
     return text, feasible_pieces(text, batch, model), lacking

@@ -15,19 +15,17 @@ from scfg_mpi.errors import InputError
 from scfg_mpi.formats.hdf5 import DAMAGED, read_arrays, write_arrays
 from scfg_mpi.formats.source import PathLike
 from scfg_mpi.grammar.families import pack, unpack
-from scfg_mpi.grammar.history import History
+from scfg_mpi.grammar.history import OPTIONS_OF_FORMAT_2, History
 from scfg_mpi.grammar.model import Model, check_probabilities
 from scfg_mpi.version import __version__
 
 SERIES = ("log_likelihood", "seconds", "validation", "rank_seconds")
-# A file is marked with the earliest format that can hold it. Format 1 has just these families and options.
-FIRST_FAMILIES = ("dense", "rules", "idlp", "hmm")
-LATER_OPTIONS = ("cycles", "batch_size", "step_size", "bracketed_share", "ensemble")
 
 
 def write_model(path: PathLike, model: Model, state: Arrays | None = None) -> None:
+    """The file is marked with the earliest format that can hold it, so that earlier programs read all they can."""
     options = model.history.options if model.history else {}
-    version = 1 if model.family in FIRST_FAMILIES and not options.keys() & LATER_OPTIONS else 2
+    version = 2 if options.keys() & OPTIONS_OF_FORMAT_2 else model.first_format
     write_arrays(path, {**model_arrays(model), **prefixed("state/", state or {})}, version)
 
 

@@ -31,6 +31,7 @@ class DenseGrammar(Model):
     """`A[i, j, k]` is P(i -> j k) and `B[i, m]` is P(i -> terminal m). Preterminals come last, with no row in A."""
 
     family = "dense"
+    first_format = 1
     trained_as = "pcfg"
     options = frozenset({"nonterminals", "preterminals", "constraints", "variational"})
     A: Floats

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+OPTIONS_OF_FORMAT_2 = ("cycles", "batch_size", "step_size", "bracketed_share", "ensemble")  # Format 1 lacks these.
+
 
 @dataclass(frozen=True)
 class History:

@@ -29,6 +29,7 @@ class Hmm(Model):
     """A state emits a terminal and then moves or ends: `transition[i].sum() + end[i]` is one. Symbols are states."""
 
     family = "hmm"
+    first_format = 1
     options = frozenset({"states", "variational"})
     uses_brackets = False
     start: Floats

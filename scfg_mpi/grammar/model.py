@@ -15,7 +15,7 @@ from scfg_mpi.chart.kernel import ChartCost, Kernel
 from scfg_mpi.chart.prefixes import TokenScorer
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.tokens import Tokenization
-from scfg_mpi.errors import InputError
+from scfg_mpi.errors import InputError, warn
 from scfg_mpi.grammar.description import Description, Listing
 from scfg_mpi.grammar.history import History
 from scfg_mpi.grammar.rule_decoder import RuleDecoder
@@ -53,6 +53,7 @@ class Model(ABC):
     trained_as: ClassVar[str | None] = None  # The `--model` that keeps a model in this family, if not `family`.
     options: ClassVar[frozenset[str]] = frozenset()  # The options of `train` that it takes, besides the common ones.
     uses_brackets: ClassVar[bool] = True
+    first_format: ClassVar[int] = 2  # This is the earliest version of the model file that can hold it.
 
     symbols: tuple[str, ...]
     terminals: tuple[str, ...]
@@ -195,6 +196,14 @@ class Model(ABC):
     def listings(self, cutoff: float) -> list[Listing]:
         """Any tables that say more than the rules do, without the entries of probability `cutoff` or less."""
         return []
+
+
+def usable_brackets(model: Model, batch: Batch) -> Batch:
+    """The batch, without its brackets if the model has no use for them."""
+    if model.uses_brackets or not len(batch.brackets):
+        return batch
+    warn(f"an {model.family.upper()} has no phrases, so the corpus's brackets are not used")
+    return batch.without_brackets()
 
 
 def check_probabilities(model: Model, least_total: float = 1 - 1e-6) -> None:

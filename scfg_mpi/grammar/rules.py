@@ -28,6 +28,7 @@ class RuleGrammar(RuleList, Model):
     """Make one with `load`, `estimate` or `RuleGrammar.from_rules`."""
 
     family = "rules"
+    first_format = 1
     trained_as = "pcfg"
     options = frozenset({"constraints", "variational"})
 

@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from scfg_mpi.errors import InputError, require_at_least, require_choice, warn
+from scfg_mpi.grammar.history import OPTIONS_OF_FORMAT_2
 
 MAY_CHANGE = ("iterations", "tolerance", "precision")  # A resumed job may have other values for these.
 INPUTS = ("grammar", "constraints", "validation")  # These are recorded as digests, so they must be given again.
 FOR_EVERY_MODEL = frozenset({"model", "seed", "iterations", "tolerance", "precision", "validation", "ensemble"})
-SINCE_FORMAT_2 = ("cycles", "batch_size", "step_size", "bracketed_share", "ensemble")
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Options:
     def stored(self) -> dict[str, Any]:
         """For the model file. A job that uses none of the later options is stored as format 1 has it."""
         values = {option.name: vars(self)[option.name] for option in fields(self) if option.name != "given"}
-        return {name: value for name, value in values.items() if value is not None or name not in SINCE_FORMAT_2}
+        return {name: value for name, value in values.items() if value is not None or name not in OPTIONS_OF_FORMAT_2}
 
     def with_defaults(self, **defaults: Any) -> Options:
         """With these values for the options that have not been given one."""

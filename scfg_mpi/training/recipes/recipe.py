@@ -8,8 +8,8 @@ import numpy as np
 
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.errors import InputError, warn
-from scfg_mpi.grammar.model import Model
+from scfg_mpi.errors import InputError
+from scfg_mpi.grammar.model import Model, usable_brackets
 from scfg_mpi.training.fit import Fit
 from scfg_mpi.training.job import Job
 from scfg_mpi.training.options import Options
@@ -52,11 +52,7 @@ class Recipe:
 
     def sentences(self, corpus: Corpus, model: Model) -> Batch:
         """A training or validation corpus in the model's terminals, with the annotations that training obeys."""
-        batch = corpus.encoded(model.terminals)[0]
-        if model.uses_brackets or not len(batch.brackets):
-            return batch
-        warn(f"an {model.family.upper()} has no phrases, so the corpus's brackets are not used")
-        return batch.without_brackets()
+        return usable_brackets(model, corpus.encoded(model.terminals)[0])
 
     def train(self, job: Job, name: str, template: Model, seed: int) -> Fit:
         """Train one model, in runs of the loop with names below `name`. The last run has that name itself."""
