@@ -1,4 +1,4 @@
-// What every kernel shares: checked input, powers of two, and the processor's subnormal mode.
+// What every kernel shares: checked input, powers of two for scaling, and the processor's subnormal mode.
 #pragma once
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
@@ -22,24 +22,31 @@ template <class T, int Dimensions = 1>
 using Array = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-constexpr double kLost = std::numeric_limits<double>::quiet_NaN();  // in place of a log-probability: redo it
+// A kernel gives this in place of a log-probability that its scaling lost. The caller then redoes the sentence by a
+// safer method.
+constexpr double kLost = std::numeric_limits<double>::quiet_NaN();
 constexpr double kLog2 = 0.693147180559945309417;
-constexpr int kEmpty = -(1 << 29);  // the exponent of a cell that holds only zeros
+// The exponent of a cell that holds only zeros. A few of these can be added up without overflow.
+constexpr int kEmpty = -(1 << 29);
 
+// Raises ValueError in Python unless the condition holds.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+// Checks that row r of an array of so many values can run from offsets[r] up to offsets[r + 1].
 inline void require_offsets(const Array<const int64_t>& offsets, size_t rows, size_t values) {
   require(offsets.size() == rows + 1 && offsets(0) == 0 && offsets(rows) == int64_t(values) &&
               std::is_sorted(offsets.data(), offsets.data() + rows + 1),
           "offsets do not match their array");
 }
 
+// Checks that every value is an index below the limit.
 inline void require_below(const Array<const int32_t>& values, size_t limit, const char* message) {
   for (size_t i = 0; i < values.size(); ++i) require(values(i) >= 0 && size_t(values(i)) < limit, message);
 }
 
+// One sentence of a batch. It points into the arrays that Python holds.
 struct Sentence {
   const int32_t* tokens;
   int length;
@@ -49,10 +56,11 @@ struct Sentence {
   size_t index;  // in its batch
 };
 
-// The arrays of a corpus.Batch, in the order of its fields.
+// The tokens, offsets, weights, brackets and bracket offsets of a Batch, as `native_arrays` gives them.
 using Batch = std::tuple<Array<const int32_t>, Array<const int64_t>, Array<const double>, Array<const int32_t, 2>,
                          Array<const int64_t>>;
 
+// Checks a batch and lists its sentences. Their brackets must be nested, and sorted by start with the wider first.
 inline std::vector<Sentence> sentences_of(const Batch& batch, size_t vocabulary) {
   const auto& [tokens, offsets, weights, brackets, bracket_offsets] = batch;
   require_offsets(offsets, weights.size(), tokens.size());
@@ -82,7 +90,7 @@ inline std::vector<Sentence> sentences_of(const Batch& batch, size_t vocabulary)
   return sentences;
 }
 
-// 2 to the power e; zero below the normal range.
+// Returns 2 to the power e, or zero below the normal range. Scaling by such a number causes no rounding error.
 template <class Real>
 Real power_of_two(int e) {
   using Bits = std::conditional_t<sizeof(Real) == 8, uint64_t, uint32_t>;
@@ -93,14 +101,15 @@ Real power_of_two(int e) {
   return value;
 }
 
-// The e with 2^e <= x < 2^(e+1), for a positive, normal x.
+// Returns the e with 2^e <= x < 2^(e+1), for a positive, normal x.
 inline int exponent_of(double x) {
   uint64_t bits;
   std::memcpy(&bits, &x, sizeof bits);
   return int(bits >> 52) - 1023;
 }
 
-// While one of these lives, subnormal numbers, which are very slow, count as zero.
+// While one of these exists, this thread counts subnormal numbers as zero. Arithmetic on them is very slow, and the
+// probabilities of unused rules sink into their range as EM converges.
 #if defined(__x86_64__)
 struct FlushSubnormals {
   unsigned saved = _mm_getcsr();

@@ -1,4 +1,4 @@
-// The dense kernel's entry points. Compiled once for each instruction set.
+// What Python calls to score, count and parse with a dense grammar. It is compiled once for each instruction set.
 #include <nanobind/stl/vector.h>
 
 #include <mutex>
@@ -6,11 +6,13 @@
 #include "dense_prefix.hpp"
 #include "dense_viterbi.hpp"
 
-// A grammar, with the charts that its threads have finished with.
+// A grammar, laid out for the charts. Several threads may use it at once: each borrows a set of charts and returns it
+// afterwards, so that their memory is used again.
 template <class Real>
 class Dense {
  public:
-  // `blocks` is [A], or with preterminals that of the phrases and then one for each Side, as Beside takes it.
+  // `blocks` holds A alone. Or, for a grammar with preterminals, it holds the block of A whose children are both
+  // nonterminals, and then a block for each Side, with the axes that WordSplits takes.
   explicit Dense(const std::vector<Cube>& blocks) {
     require(blocks.size() == 1 || blocks.size() == 4, "expected one block or four");
     const Cube& a = blocks[0];
@@ -20,39 +22,41 @@ class Dense {
       require(blocks[b].shape(0) == (b ? e : n) && blocks[b].shape(1) == (b == 1 + kTwoWords ? e : n) &&
                   blocks[b].shape(2) == n,
               "a block of A has the wrong shape");
-      sizes_.push_back(blocks[b].size());
-      if (b) grammar_.beside.push_back({blocks[b], {0, 1, 2}, true});
+      block_sizes_.push_back(blocks[b].size());
+      if (b) grammar_.word_rules.push_back({blocks[b], {0, 1, 2}, true});
     }
     grammar_.phrases = {a, {0, 1, 2}, false};
     if (blocks.size() > 1) return;
-    if (n >= kFewestShared && n <= kMostShared)
-      for (const int word : {1, 2}) grammar_.beside.push_back({a, {word, 3 - word, 0}, true});
+    if (n >= kFewestForWordSplits && n <= kMostForWordSplits)
+      for (const int word : {1, 2}) grammar_.word_rules.push_back({a, {word, 3 - word, 0}, true});
     if (n <= kMostInLanes) lane_grammar_ = {int(n), a};
-    if (lane_grammar_.n && n >= kFewestShared)
-      for (const int word : {1, 2}) lane_sides_.push_back({a, {word, 3 - word, 0}, true});
+    if (lane_grammar_.n && n >= kFewestForWordSplits)
+      for (const int word : {1, 2}) short_span_rules_.push_back({a, {word, 3 - word, 0}, true});
   }
 
+  // Writes each sentence's log-probability. `lexicon` is [word types x emitters].
   void score(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities) {
     run(false, batch, lexicon, log_probabilities, [](auto&&...) {}, [](auto&&...) {}, [](auto&&...) {});
   }
 
+  // Does the same, and adds the gradient of each block to `gradients`, and the words' expected counts to `emitted`.
   void count(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities,
              const std::vector<Array<double, 3>>& gradients, Array<double, 2> emitted) {
     require(emitted.shape(0) == lexicon.shape(0) && emitted.shape(1) == lexicon.shape(1),
             "emitted is not like the lexicon");
-    require(gradients.size() == sizes_.size(), "expected a gradient for each block");
+    require(gradients.size() == block_sizes_.size(), "expected a gradient for each block");
     for (size_t b = 0; b < gradients.size(); ++b)
-      require(gradients[b].size() == sizes_[b], "a gradient is not like its block");
+      require(gradients[b].size() == block_sizes_[b], "a gradient is not like its block");
     run(
         true, batch, lexicon, log_probabilities, [&](LaneChart& lanes) { lanes.outside(emitted.data()); },
         [&](DenseChart<Real>& chart, const Sentence*, size_t) {
           chart.outside(emitted.data(), log_probabilities.data(), true);
-          if (sizeof(Real) < sizeof(double)) chart.flush(gradients);
+          if (sizeof(Real) < sizeof(double)) chart.move_gradient(gradients);
         },
         [&](Charts& charts) {
-          if (charts.sharing) charts.shared->outside(emitted.data(), gradients[0].data());
-          if (charts.lanes) charts.lanes->flush(gradients[0].data());
-          if (charts.spans) charts.spans->flush(gradients);
+          if (charts.uses_short_spans) charts.short_spans->outside(emitted.data(), gradients[0].data());
+          if (charts.lanes) charts.lanes->move_gradient(gradients[0].data());
+          if (charts.spans) charts.spans->move_gradient(gradients);
         });
   }
 
@@ -75,6 +79,7 @@ class Dense {
         [](Charts&) {});
   }
 
+  // Also writes, for each token, the log-probability of the prefix that ends with it.
   void prefixes(const Batch& batch, Array<const double, 2> lexicon, Array<double> log_probabilities,
                 const DensePrefixes& steps, Array<double> out) {
     require(steps.fits(grammar_), "the steps are for another grammar");
@@ -90,93 +95,102 @@ class Dense {
   }
 
  private:
-  static constexpr size_t kMostInLanes = sizeof(Real) == 8 ? 56 : 16;  // symbols; lanes are always of doubles
-  // With fewer symbols, sharing the work beside a word saves nothing; with more, its copies of A are large.
-  static constexpr size_t kFewestShared = 12, kMostShared = 160;
+  // The lanes are quicker up to this many symbols. They always hold doubles, so in single precision they lose sooner.
+  static constexpr size_t kMostInLanes = sizeof(Real) == 8 ? 56 : 16;
+  // Between these numbers of symbols, a grammar without preterminals may use word_splits.hpp. With fewer it saves
+  // nothing, and with more its extra copies of A are too large.
+  static constexpr size_t kFewestForWordSplits = 12, kMostForWordSplits = 160;
 
   struct Charts {
-    bool sharing = false;
-    std::optional<ShortSpans> shared;
+    bool uses_short_spans = false;
+    std::optional<ShortSpans> short_spans;
     std::optional<LaneChart> lanes;
     std::optional<DenseChart<Real>> spans;
   };
 
-  // Computes every sentence's inside probabilities, in lanes where that pays, and after each chart calls its `then`.
-  template <class ThenLanes, class ThenSpans, class Finally>
+  // Computes every sentence's inside probabilities, in lanes where that is quicker, and otherwise span by span. After
+  // each chart it calls after_lanes or after_spans, and at the end after_all.
+  template <class AfterLanes, class AfterSpans, class AfterAll>
   void run(bool counting, const Batch& batch, const Array<const double, 2>& lexicon,
-           const Array<double>& log_probabilities, ThenLanes then_lanes, ThenSpans then_spans, Finally finally) {
+           const Array<double>& log_probabilities, AfterLanes after_lanes, AfterSpans after_spans, AfterAll after_all) {
     const std::vector<Sentence> sentences = sentences_of(batch, lexicon.shape(0));
     require(lexicon.shape(1) == size_t(grammar_.emitters()), "the lexicon has the wrong shape");
     require(log_probabilities.size() == sentences.size(), "expected a place for each sentence");
     nb::gil_scoped_release unlocked;
     FlushSubnormals mode;
     std::unique_ptr<Charts> charts;
-    if (std::lock_guard lock(mutex_); !idle_.empty()) charts = std::move(idle_.back()), idle_.pop_back();
+    if (std::lock_guard lock(mutex_); !idle_charts_.empty())
+      charts = std::move(idle_charts_.back()), idle_charts_.pop_back();
     if (!charts) charts = std::make_unique<Charts>();
 
-    auto [laned, rest] = divided(sentences);
-    charts->sharing = shares(laned, lexicon.shape(0));
-    if (charts->sharing) {
-      if (!charts->shared) charts->shared.emplace(lane_sides_);
-      charts->shared->inside(laned, lexicon.data(), lexicon.shape(0));
+    auto [in_lanes, rest] = divide_by_method(sentences);
+    charts->uses_short_spans = worth_short_spans(in_lanes, lexicon.shape(0));
+    if (charts->uses_short_spans) {
+      if (!charts->short_spans) charts->short_spans.emplace(short_span_rules_);
+      charts->short_spans->inside(in_lanes, lexicon.data(), lexicon.shape(0));
     }
-    for (size_t at = 0; at < laned.size(); at += LaneChart::kLanes) {
+    for (size_t at = 0; at < in_lanes.size(); at += LaneChart::kLanes) {
       if (!charts->lanes) charts->lanes.emplace(lane_grammar_);
-      charts->lanes->inside(&laned[at], std::min<size_t>(LaneChart::kLanes, laned.size() - at), lexicon.data(),
-                            charts->sharing ? &*charts->shared : nullptr, counting, log_probabilities.data());
-      then_lanes(*charts->lanes);
+      charts->lanes->inside(&in_lanes[at], std::min<size_t>(LaneChart::kLanes, in_lanes.size() - at), lexicon.data(),
+                            charts->uses_short_spans ? &*charts->short_spans : nullptr, counting,
+                            log_probabilities.data());
+      after_lanes(*charts->lanes);
     }
-    std::copy_if(laned.begin(), laned.end(), std::back_inserter(rest),
+    // The sentences that the lanes lost are redone with a scale for each span.
+    std::copy_if(in_lanes.begin(), in_lanes.end(), std::back_inserter(rest),
                  [&](const Sentence& s) { return std::isnan(log_probabilities(s.index)); });
     for (size_t at = 0, count; at < rest.size(); at += count) {
       if (!charts->spans) charts->spans.emplace(grammar_);
       count = charts->spans->inside(&rest[at], rest.size() - at, lexicon.data());
       for (size_t s = 0; s < count; ++s) log_probabilities(rest[at + s].index) = charts->spans->log_probability(s);
-      then_spans(*charts->spans, &rest[at], count);
+      after_spans(*charts->spans, &rest[at], count);
     }
-    finally(*charts);
+    after_all(*charts);
     const double* results = log_probabilities.data();
     std::lock_guard lock(mutex_);
-    // After a failure an infinity may be left in a chart's padding.
+    // After a failure an infinity may be left in a chart's padding, so such charts are not used again.
     if (std::all_of(results, results + sentences.size(), [](double x) { return std::isfinite(x); }))
-      idle_.push_back(std::move(charts));
+      idle_charts_.push_back(std::move(charts));
   }
 
-  // The sentences for the lanes, the longest first, and the rest.
-  std::pair<std::vector<Sentence>, std::vector<Sentence>> divided(const std::vector<Sentence>& sentences) const {
-    std::vector<Sentence> raw, laned, rest;
+  // Returns the sentences that go in lanes, the longest first, and the rest.
+  std::pair<std::vector<Sentence>, std::vector<Sentence>> divide_by_method(
+      const std::vector<Sentence>& sentences) const {
+    std::vector<Sentence> raw, in_lanes, rest;
     for (const Sentence& s : sentences)
       (lane_grammar_.n && !s.bracket_count && s.length <= LaneChart::kLongest ? raw : rest).push_back(s);
     std::stable_sort(raw.begin(), raw.end(), [](const Sentence& a, const Sentence& b) { return a.length > b.length; });
     for (size_t at = 0; at < raw.size();) {
       const size_t count = std::min<size_t>(LaneChart::kLanes, raw.size() - at);
-      if (lanes_pay(&raw[at], count))
-        laned.insert(laned.end(), &raw[at], &raw[at] + count), at += count;
+      if (worth_lanes(&raw[at], count))
+        in_lanes.insert(in_lanes.end(), &raw[at], &raw[at] + count), at += count;
       else
         rest.push_back(raw[at++]);
     }
-    return {laned, rest};
+    return {in_lanes, rest};
   }
 
-  bool shares(const std::vector<Sentence>& sentences, size_t types) const {
+  // Whether these sentences use few enough word types, often enough, for ShortSpans to save time.
+  bool worth_short_spans(const std::vector<Sentence>& sentences, size_t types) const {
     size_t tokens = 0;
     for (const Sentence& s : sentences) tokens += s.length;
-    return !lane_sides_.empty() && types <= kFewTypes && tokens > kFewestUses * types && tokens < 1 << 16;
+    return !short_span_rules_.empty() && types <= kFewTypes && tokens > kFewestUses * types && tokens < 1 << 16;
   }
 
-  // Every lane costs as much as the longest sentence, and the fewer the symbols, the more the lanes save.
-  bool lanes_pay(const Sentence* sentences, size_t count) const {
+  // Every lane costs as much as the longest sentence, so the lanes must be full enough. The fewer the symbols, the more
+  // they save, and the emptier they may be.
+  bool worth_lanes(const Sentence* sentences, size_t count) const {
     double filled = 0;
     for (size_t s = 0; s < count; ++s) filled += std::pow(double(sentences[s].length) / sentences[0].length, 2.5);
     return filled >= LaneChart::kLanes * std::min(lane_grammar_.n / 24.0, 0.75);
   }
 
-  std::vector<size_t> sizes_;  // of the blocks
+  std::vector<size_t> block_sizes_;  // the number of entries in each block
   DenseGrammar<Real> grammar_;
-  LaneChart::Grammar lane_grammar_;  // of no symbols where lanes are no use
-  std::vector<Block<double>> lane_sides_;
+  LaneChart::Grammar lane_grammar_;  // This has no symbols if the lanes are never used.
+  std::vector<Block<double>> short_span_rules_;
   std::mutex mutex_;
-  std::vector<std::unique_ptr<Charts>> idle_;
+  std::vector<std::unique_ptr<Charts>> idle_charts_;
 };
 
 // For each sentence, the scores, ends and steps of its `count` best trees. `log_lexicon` is [word types x emitters].

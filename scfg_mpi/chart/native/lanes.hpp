@@ -1,9 +1,10 @@
-// Inside-outside for small dense grammars, with a raw sentence in each lane of a vector.
+// Inside-outside for small dense grammars, on several sentences at once: one in each lane of a vector.
 //
-// The products are those of dense.hpp, but nothing is padded, transposed or scaled span by span.
-// Each word's probabilities are scaled to a greatest value below one, and nothing else is: no
-// outside probability then exceeds 4^T, so what underflows cannot matter to a sentence whose
-// scaled probability is above kLeast. Any other is handed back.
+// The sentences must have no brackets. The products are those of dense.hpp, but nothing has to be padded, transposed or
+// rescaled for each span. Only the words are scaled, each so that its greatest emission probability is just below one.
+// No outside probability of a sentence of T tokens can then exceed 4^T. So whatever underflows is too small to matter,
+// provided that the sentence's scaled probability is above kLeast. Any other sentence gets kLost, and the caller redoes
+// it with dense.hpp.
 #pragma once
 #include "lanewise.hpp"
 #include "posterior_table.hpp"
@@ -15,7 +16,8 @@ class LaneChart : Simd<double> {
   static constexpr int kLongest = 96;
   static constexpr double kLeast = 1e-200;
 
-  // From A, [n x n x n]; or from the steps of prefix probabilities, as [symbol next x parent x left child].
+  // An array of n x n x n, stored both ways round. It is A, or the step of the prefix probabilities, whose axes are
+  // [the symbol that begins next x parent x left child].
   struct Grammar {
     int n = 0;
     Matrix by_parent, by_pair;
@@ -28,108 +30,119 @@ class LaneChart : Simd<double> {
   };
 
   explicit LaneChart(const Grammar& grammar)
-      : g_(grammar),
+      : grammar_(grammar),
         n_(grammar.n),
-        together_(std::clamp(kNearBytes / (n_ * n_ * kVectorBytes), 1, 24)),
-        spans_((together_ + 2) / 3 * 3),
+        run_size_(std::clamp(kCacheBytes / (n_ * n_ * kVectorBytes), 1, 24)),
+        batch_size_((run_size_ + 2) / 3 * 3),
         most_kept_(kKeptBytes / (n_ * n_ * kVectorBytes)),
-        pairs_(n_ * n_, spans_ * kLanes),
-        rows_(padded(n_), spans_ * kLanes),
-        flipped_(spans_ * kLanes, n_),
+        pairs_(n_ * n_, batch_size_ * kLanes),
+        parents_(padded(n_), batch_size_ * kLanes),
+        transposed_(batch_size_ * kLanes, n_),
         gradient_(n_ * n_, n_) {}
 
-  // Takes up to kLanes sentences, the longest first. A sentence to be handed back gets kLost.
-  // The narrowest spans are left to `shared`, if there is one.
-  void inside(const Sentence* sentences, int count, const double* lexicon, const ShortSpans* shared, bool counting,
+  // Computes the inside probabilities of up to kLanes sentences, of which the first must be the longest. If
+  // `short_spans` is given, the spans of two and three words are taken from it.
+  void inside(const Sentence* sentences, int count, const double* lexicon, const ShortSpans* short_spans, bool counting,
               double* log_probabilities) {
-    if ((counting_ = counting) && !kept_.stride) kept_ = Matrix(most_kept_, n_ * n_ * kLanes);
-    shared_ = shared, narrowest_ = shared ? ShortSpans::kWidest + 1 : 2;
-    sentences_ = sentences, count_ = count, length_ = sentences[0].length, row_ = (length_ | 1) * n_ * kLanes;
-    if (length_ > room_) {
-      room_ = length_ | 1;
-      for (Matrix* chart : {&inside_, &outside_}) *chart = Matrix(room_, room_ * n_ * kLanes);
+    if ((counting_ = counting) && !kept_pairs_.stride) kept_pairs_ = Matrix(most_kept_, n_ * n_ * kLanes);
+    short_spans_ = short_spans, narrowest_ = short_spans ? ShortSpans::kWidest + 1 : 2;
+    sentences_ = sentences, count_ = count, length_ = sentences[0].length, row_stride_ = (length_ | 1) * n_ * kLanes;
+    if (length_ > capacity_) {
+      capacity_ = length_ | 1;
+      for (Matrix* chart : {&inside_, &outside_}) *chart = Matrix(capacity_, capacity_ * n_ * kLanes);
     }
     exponents_.assign(length_ * kLanes, 0);
     for (int t = 0; t < length_; ++t) {
-      double* cell = at(inside_, t, t + 1);
+      double* cell = cell_at(inside_, t, t + 1);
       clear(cell, n_ * kLanes);
       for (int s = 0; s < count && t < sentences[s].length; ++s) {
         const int exponent = scale_word(lexicon + size_t(sentences[s].tokens[t]) * n_, n_, cell + s, kLanes);
         exponents_[t * kLanes + s] = exponent + (t ? exponents_[(t - 1) * kLanes + s] : 0);
       }
     }
-    shared_cells([&](int start, int end, auto cell_of) {
+    // The short spans have a row of symbols for each sentence, so they are transposed on their way into the lanes.
+    for_each_short_span([&](int start, int end, auto cell_of) {
       for (int i = 0; i < n_; i += kLanes) {
         Vector rows[kLanes];
         UNROLLED(int s = 0; s < kLanes; ++s) rows[s] = cell_of(s).first ? load(cell_of(s).first + i) : Vector{};
         transpose_block(rows);
-        for (int k = 0; k < kLanes && i + k < n_; ++k) store(at(inside_, start, end) + (i + k) * kLanes, rows[k]);
+        for (int k = 0; k < kLanes && i + k < n_; ++k) store(cell_at(inside_, start, end) + (i + k) * kLanes, rows[k]);
       }
     });
     for (int width = narrowest_; width <= length_; ++width)
-      batches(width, [&](int first, int spans) {
+      for_each_batch(width, [&](int first, int spans) {
         const Pairs pairs = pairs_of(width, first, spans);
-        runs(spans, [&](int m, int count) { pair(first + m, width, m, count, pairs); });
-        product<kSet>(n_, spans * kLanes, n_ * n_, g_.by_parent[0], g_.by_parent.stride, pairs.data, pairs.stride,
-                      rows_[0], rows_.stride);
+        for_each_run(spans, [&](int m, int count) { sum_pairs(first + m, width, m, count, pairs); });
+        product<kSet>(n_, spans * kLanes, n_ * n_, grammar_.by_parent[0], grammar_.by_parent.stride, pairs.data,
+                      pairs.stride, parents_[0], parents_.stride);
         for (int m = 0; m < spans; ++m)
-          copy(at(inside_, first + m, first + m + width), kLanes, rows_[0] + m * kLanes, rows_.stride);
+          copy(cell_at(inside_, first + m, first + m + width), kLanes, parents_[0] + m * kLanes, parents_.stride);
       });
     for (int s = 0; s < count; ++s)
-      log_probabilities[sentences[s].index] = unscaled(root(inside_, s), s, sentences[s].length - 1);
+      log_probabilities[sentences[s].index] = log_unscaled(root(inside_, s), s, sentences[s].length - 1);
   }
 
+  // Computes the outside probabilities, and adds each word's expected symbols to `emitted`, [word types x symbols]. If
+  // `inside` was told that we are counting, this also adds to the gradient of A.
   void outside(double* emitted) {
     for (int start = 0; start < length_; ++start)
-      std::fill_n(at(outside_, start, start + 1), (length_ - start) * n_ * kLanes, 0.0);
+      std::fill_n(cell_at(outside_, start, start + 1), (length_ - start) * n_ * kLanes, 0.0);
     for (int s = 0; s < count_; ++s)
       if (root(inside_, s) > kLeast) root(outside_, s) = sentences_[s].weight / root(inside_, s);
     const ptrdiff_t step = pairs_.stride;
     for (int width = length_; width >= narrowest_; --width)
-      batches(width, [&](int first, int spans) {
+      for_each_batch(width, [&](int first, int spans) {
         for (int m = 0; m < spans; ++m)
-          copy(rows_[0] + m * kLanes, rows_.stride, at(outside_, first + m, first + m + width), kLanes);
-        product<kSet>(n_ * n_, spans * kLanes, n_, g_.by_pair[0], g_.by_pair.stride, rows_[0], rows_.stride, pairs_[0],
-                      step);
+          copy(parents_[0] + m * kLanes, parents_.stride, cell_at(outside_, first + m, first + m + width), kLanes);
+        product<kSet>(n_ * n_, spans * kLanes, n_, grammar_.by_pair[0], grammar_.by_pair.stride, parents_[0],
+                      parents_.stride, pairs_[0], step);
         const Pairs pairs = pairs_of(width, first, spans);
-        runs(spans, [&](int m, int count) {
-          double* g = pairs_[0] + m * kLanes;  // and then, in the same place, any pairs that were not kept
+        for_each_run(spans, [&](int m, int count) {
+          // These are the outside probabilities of each pair of children. Once they have been passed down, the same
+          // place takes the inside pairs that were not kept and have to be computed again.
+          double* pair_outside = pairs_[0] + m * kLanes;
           const int start = first + m;
-          Lanewise::product<true>(
-              width - 1, n_,
-              {n_, count, lefts(inside_, start), {g, step, n_ * step, kLanes}, rights(outside_, start, width)});
-          Lanewise::product<true>(
-              width - 1, n_,
-              {n_, count, rights(inside_, start, width), {g, n_ * step, step, kLanes}, lefts(outside_, start)});
-          if (counting_ && pairs.data == pairs_[0]) pair(start, width, m, count, pairs);
+          Lanewise::product<true>(width - 1, n_,
+                                  {n_,
+                                   count,
+                                   left_children(inside_, start),
+                                   {pair_outside, step, n_ * step, kLanes},
+                                   right_children(outside_, start, width)});
+          Lanewise::product<true>(width - 1, n_,
+                                  {n_,
+                                   count,
+                                   right_children(inside_, start, width),
+                                   {pair_outside, n_ * step, step, kLanes},
+                                   left_children(outside_, start)});
+          if (counting_ && pairs.data == pairs_[0]) sum_pairs(start, width, m, count, pairs);
         });
         if (!counting_) return;
-        transpose(rows_[0], rows_.stride, flipped_[0], flipped_.stride, n_, spans * kLanes);
-        product<kAdd>(n_ * n_, n_, spans * kLanes, pairs.data, pairs.stride, flipped_[0], flipped_.stride, gradient_[0],
-                      gradient_.stride);
+        transpose(parents_[0], parents_.stride, transposed_[0], transposed_.stride, n_, spans * kLanes);
+        product<kAdd>(n_ * n_, n_, spans * kLanes, pairs.data, pairs.stride, transposed_[0], transposed_.stride,
+                      gradient_[0], gradient_.stride);
       });
-    shared_cells([&](int start, int end, auto cell_of) {
+    for_each_short_span([&](int start, int end, auto cell_of) {
       for (int i = 0; i < n_; i += kLanes) {
         Vector rows[kLanes];
         UNROLLED(int k = 0; k < kLanes; ++k)
-        rows[k] = i + k < n_ ? load(at(outside_, start, end) + (i + k) * kLanes) : Vector{};
+        rows[k] = i + k < n_ ? load(cell_at(outside_, start, end) + (i + k) * kLanes) : Vector{};
         transpose_block(rows);
         UNROLLED(int s = 0; s < kLanes; ++s) if (cell_of(s).second) store(cell_of(s).second + i, rows[s]);
       }
     });
     for (int s = 0; s < count_; ++s)
       for (int t = 0; t < sentences_[s].length; ++t) {
-        const double *in = at(inside_, t, t + 1) + s, *out = at(outside_, t, t + 1) + s;
+        const double *in = cell_at(inside_, t, t + 1) + s, *out = cell_at(outside_, t, t + 1) + s;
         for (int i = 0; i < n_; ++i)
           emitted[size_t(sentences_[s].tokens[t]) * n_ + i] += in[i * kLanes] * out[i * kLanes];
       }
   }
 
-  // After `outside`, writes the posteriors of the spans of two or more words. No span may have been left to shared_.
+  // After `outside`, writes the posteriors of the spans of two or more words. No ShortSpans may have been used.
   void write_posteriors(PosteriorTable& table) const {
     for (int start = 0; start < length_; ++start)
       for (int end = start + 2; end <= length_; ++end) {
-        const double *in = at(inside_, start, end), *out = at(outside_, start, end);
+        const double *in = cell_at(inside_, start, end), *out = cell_at(outside_, start, end);
         for (int s = 0; s < count_ && end <= sentences_[s].length; ++s) {
           if (!(root(inside_, s) > kLeast)) continue;
           double* row = table.add_span(sentences_[s], start, end);
@@ -138,42 +151,48 @@ class LaneChart : Simd<double> {
       }
   }
 
-  // Moves the gradient with respect to A into `to`.
-  void flush(double* to) {
+  // Adds the gradient with respect to A to `to`, and clears it.
+  void move_gradient(double* to) {
     for (int p = 0; p < n_ * n_; ++p)
       for (int i = 0; i < n_; ++i) to[i * n_ * n_ + p] += std::exchange(gradient_[p][i], 0);
   }
 
-  // As in dense_prefix.hpp. The forward probabilities take the place of the outside ones.
+  // Writes the log-probability of each prefix, by the method of dense_prefix.hpp. The forward probabilities are kept
+  // where the outside ones would be.
   void prefixes(const double* first, const Grammar& step, const int32_t* tokens, double* out) {
     const ptrdiff_t cell = n_ * kLanes;
     for (int i = 0; i < n_; ++i) store(outside_[0] + i * kLanes, Vector{} + first[i]);
     for (int t = 0; t < length_; ++t) {
       double* forward = outside_[0] + t * cell;
       if (t > 0) {
-        Lanewise::product<false>(
-            n_, n_,
-            {t, 1, {outside_[0], kLanes, cell, 0}, {at(inside_, 0, t), kLanes, row_, 0}, {pairs_[0], cell, kLanes, 0}});
+        Lanewise::product<false>(n_, n_,
+                                 {t,
+                                  1,
+                                  {outside_[0], kLanes, cell, 0},
+                                  {cell_at(inside_, 0, t), kLanes, row_stride_, 0},
+                                  {pairs_[0], cell, kLanes, 0}});
         product<kSet>(n_, kLanes, n_ * n_, step.by_parent[0], step.by_parent.stride, pairs_[0], kLanes, forward,
                       kLanes);
       }
       Vector sum{};
-      for (int i = 0; i < n_; ++i) sum += load(forward + i * kLanes) * load(at(inside_, t, t + 1) + i * kLanes);
+      for (int i = 0; i < n_; ++i) sum += load(forward + i * kLanes) * load(cell_at(inside_, t, t + 1) + i * kLanes);
       for (int s = 0; s < count_ && t < sentences_[s].length; ++s)
-        out[sentences_[s].tokens - tokens + t] = unscaled(sum[s], s, t);
+        out[sentences_[s].tokens - tokens + t] = log_unscaled(sum[s], s, t);
     }
   }
 
  private:
-  static constexpr int kNearBytes = 30000;    // of pairs, which then stay in the nearest cache
-  static constexpr int kKeptBytes = 1 << 20;  // of pairs; more are no quicker to fetch than to compute again
+  // So many bytes of pairs are computed at a time, so that they stay in the first-level cache.
+  static constexpr int kCacheBytes = 30000;
+  // So many bytes of pairs are kept for the outside pass. More would take as long to fetch as to compute again.
+  static constexpr int kKeptBytes = 1 << 20;
 
-  // The children of a run of spans, as matrices of [split x symbol].
-  Lanewise::Operand lefts(const Matrix& chart, int start) const {
-    return {at(chart, start, start + 1), n_ * kLanes, kLanes, row_ + n_ * kLanes};
+  // The left children of a span, as a matrix of [split x symbol], and those of the spans that follow it.
+  Lanewise::Operand left_children(const Matrix& chart, int start) const {
+    return {cell_at(chart, start, start + 1), n_ * kLanes, kLanes, row_stride_ + n_ * kLanes};
   }
-  Lanewise::Operand rights(const Matrix& chart, int start, int width) const {
-    return {at(chart, start + 1, start + width), row_, kLanes, row_ + n_ * kLanes};
+  Lanewise::Operand right_children(const Matrix& chart, int start, int width) const {
+    return {cell_at(chart, start + 1, start + width), row_stride_, kLanes, row_stride_ + n_ * kLanes};
   }
 
   struct Pairs {
@@ -181,66 +200,71 @@ class LaneChart : Simd<double> {
     ptrdiff_t stride;
   };
 
-  // The place for a batch's pairs. Those of the widest spans, which are the dearest, are kept for the outside pass.
+  // Returns the place for a batch's pairs. Those of the widest spans, which cost most, are kept for the outside pass.
   Pairs pairs_of(int width, int first, int spans) const {
     const int before = (length_ - width) * (length_ - width + 1) / 2 + first;
     if (!counting_ || before + spans > most_kept_) return {pairs_[0], pairs_.stride};
-    return {kept_[before], spans * kLanes};
+    return {kept_pairs_[before], spans * kLanes};
   }
 
-  void pair(int start, int width, int m, int count, Pairs to) {
+  // For `count` spans, computes pair(j, k): the sum over the splits of left child j times right child k.
+  void sum_pairs(int start, int width, int m, int count, Pairs to) {
     Lanewise::product<false>(n_, n_,
                              {width - 1,
                               count,
-                              lefts(inside_, start).flipped(),
-                              rights(inside_, start, width).flipped(),
+                              left_children(inside_, start).transposed(),
+                              right_children(inside_, start, width).transposed(),
                               {to.data + m * kLanes, n_ * to.stride, to.stride, kLanes}});
   }
 
-  // Calls work(start, end, cell_of) for each span that is left to shared_, where cell_of(lane) may be nulls.
+  // Calls work(start, end, cell_of) for each span that short_spans_ computes. cell_of(lane) gives that sentence's
+  // inside and outside rows, or nulls if the sentence is too short to have the span.
   template <class Work>
-  void shared_cells(Work work) const {
+  void for_each_short_span(Work work) const {
     for (int width = 2; width < narrowest_; ++width)
       for (int start = 0; start + width <= length_; ++start) {
         std::pair<const double*, double*> cells[kLanes];
         for (int s = 0; s < count_ && start + width <= sentences_[s].length; ++s)
-          cells[s] = shared_->cell(sentences_[s], start, width);
+          cells[s] = short_spans_->cell(sentences_[s], start, width);
         work(start, start + width, [&](int s) { return cells[s]; });
       }
   }
 
+  // Calls work(first, count) for runs of a batch's spans whose pairs fit in the first-level cache.
   template <class Work>
-  void runs(int spans, Work work) const {
-    for (int m = 0, count; m < spans; m += count) work(m, count = part(spans - m, together_));
+  void for_each_run(int spans, Work work) const {
+    for (int m = 0, count; m < spans; m += count) work(m, count = part(spans - m, run_size_));
   }
 
+  // Calls work(first start, count) for batches of the spans of one width. Each batch is one product with A.
   template <class Work>
-  void batches(int width, Work work) const {
+  void for_each_batch(int width, Work work) const {
     for (int first = 0, spans; first + width <= length_; first += spans)
-      work(first, spans = part(length_ - width + 1 - first, spans_));
+      work(first, spans = part(length_ - width + 1 - first, batch_size_));
   }
 
   void copy(double* to, ptrdiff_t to_stride, const double* from, ptrdiff_t from_stride) const {
     for (int i = 0; i < n_; ++i) store(to + i * to_stride, load(from + i * from_stride));
   }
 
-  double* at(const Matrix& chart, int start, int end) const {
-    return chart[0] + start * row_ + (end - 1) * n_ * kLanes;
+  double* cell_at(const Matrix& chart, int start, int end) const {
+    return chart[0] + start * row_stride_ + (end - 1) * n_ * kLanes;
   }
-  double& root(const Matrix& chart, int s) const { return at(chart, 0, sentences_[s].length)[s]; }
-  double unscaled(double value, int s, int last) const {
+  double& root(const Matrix& chart, int s) const { return cell_at(chart, 0, sentences_[s].length)[s]; }
+  // The logarithm of a scaled probability of the words of sentence s, up to and including the word `last`.
+  double log_unscaled(double value, int s, int last) const {
     return value > kLeast ? std::log(value) + kLog2 * exponents_[last * kLanes + s] : kLost;
   }
 
-  const Grammar& g_;
+  const Grammar& grammar_;
   const int n_;
-  const int together_, spans_;  // in one call of a lanewise tile; in one product with A
-  const int most_kept_;         // spans
-  const ShortSpans* shared_ = nullptr;
+  const int run_size_, batch_size_;  // the most spans in a run, and in a batch
+  const int most_kept_;              // the spans whose pairs can be kept
+  const ShortSpans* short_spans_ = nullptr;
   const Sentence* sentences_ = nullptr;
   bool counting_ = false;
-  int count_ = 0, length_ = 0, narrowest_ = 2, room_ = 0;
-  ptrdiff_t row_ = 0;
+  int count_ = 0, length_ = 0, narrowest_ = 2, capacity_ = 0;
+  ptrdiff_t row_stride_ = 0;    // the distance in a chart from one start to the next
   std::vector<int> exponents_;  // for each token and lane, the sum of the words' exponents up to there
-  Matrix inside_, outside_, pairs_, kept_, rows_, flipped_, gradient_;
+  Matrix inside_, outside_, pairs_, kept_pairs_, parents_, transposed_, gradient_;
 };

@@ -1,22 +1,24 @@
-// A matrix product of its own in each lane of a vector.
+// Matrix products whose entries are vectors, so that each lane has a product of its own: one for each sentence.
 #pragma once
 #include "product.hpp"
 
 class Lanewise : Simd<double> {
  public:
+  // A matrix of vectors. `row` and `column` are its strides, and `next` leads to the same operand of the next product.
   struct Operand {
     double* data;
-    ptrdiff_t row, column, next;  // strides; the last is to the operand of the next product
-    Operand flipped() const { return {data, column, row, next}; }
+    ptrdiff_t row, column, next;
+    Operand transposed() const { return {data, column, row, next}; }
   };
 
-  // `count` products c = a b^T, each a sum of `depth` terms.
+  // A series of `count` products c = a b^T, in which each entry of c is a sum of `depth` terms.
   struct Products {
     int depth, count;
     Operand a, b, c;
   };
 
-  // When adding, the columns of a and c are adjacent vectors; when not, the rows of a and b are.
+  // Computes the products, of rows x columns each, and with Add adds them to c. With Add, the columns of a and of c
+  // must be adjacent vectors. Without it, the rows of a and of b must be.
   template <bool Add>
   static inline __attribute__((always_inline)) void product(int rows, int columns, const Products& p) {
     static constexpr auto kTiles = tiles<Add>(std::make_index_sequence<kSide * kSide>());
@@ -33,9 +35,11 @@ class Lanewise : Simd<double> {
   }
 
  private:
+  // A tile has at most kSide rows and columns, and must fit in the registers beside one row of its operands.
   static constexpr int kSide = 5, kColumns = kVectorBytes == 64 ? 5 : 3, kRegisters = kVectorBytes == 64 ? 32 : 16;
   static constexpr int most_rows(int columns) { return std::min(kSide, (kRegisters - 1) / columns - 1); }
 
+  // Computes the same tile of every product in the series.
   template <bool Add, int Rows, int Columns>
   static void tile(const Products& p, const double* a_first, const double* b_first, double* c_first) {
     for (int i = 0; i < p.count; ++i, a_first += p.a.next, b_first += p.b.next, c_first += p.c.next) {

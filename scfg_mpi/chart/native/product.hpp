@@ -1,4 +1,8 @@
-// One register-blocked matrix product, and a transposition, on the compiler's vector types.
+// Matrix products and a few row operations, written with the compiler's vector types.
+//
+// A vector is one register of kLanes numbers, and each of its places is a lane. The same source is compiled once for
+// each instruction set. A product is computed a tile at a time: a small block of the result, which stays in registers
+// while all of its terms are added. Every row is padded to a whole number of vectors, so no loop needs a remainder.
 #pragma once
 #include <sys/mman.h>
 
@@ -9,6 +13,7 @@
 
 #include "common.hpp"
 
+// For each instruction set: the size of a vector, the registers that a tile may fill, and its greatest width.
 #if defined(__AVX512F__)
 constexpr int kVectorBytes = 64, kAccumulators = 24, kTileVectors = 4;
 #elif defined(__AVX2__)
@@ -21,8 +26,9 @@ constexpr size_t kHugePage = 2 << 20;
 
 #define UNROLLED _Pragma("GCC unroll 16") for
 
+// Keeps a vector in a register, where the compiler would otherwise load it again for each use.
 #if defined(__x86_64__)
-#define IN_REGISTER(x) asm("" : "+v"(x))  // or the compiler loads it again for each use
+#define IN_REGISTER(x) asm("" : "+v"(x))
 #else
 #define IN_REGISTER(x)
 #endif
@@ -39,20 +45,22 @@ struct Simd {
   static void store(Real* to, Vector value) { *reinterpret_cast<Unaligned*>(to) = value; }
   static constexpr int padded(int n) { return (n + kLanes - 1) & -kLanes; }
 
-  // Rows of zeros, each a whole number of vectors, on a cache line's boundary.
+  // A matrix that starts as zeros. Its rows are padded, the first begins on a cache line, and one spare row follows the
+  // last.
   class Matrix {
    public:
     ptrdiff_t stride = 0;
     Matrix() = default;
     Matrix(size_t rows, int columns) : stride(padded(columns)) {
-      if (stride * sizeof(Real) % 512 == 0) stride += 64 / sizeof(Real);  // or the rows share a few cache sets
+      // Rows that lie a multiple of 512 bytes apart would all compete for the same few sets of the cache.
+      if (stride * sizeof(Real) % 512 == 0) stride += 64 / sizeof(Real);
       const size_t bytes = (rows + 1) * stride * sizeof(Real) + 64, boundary = bytes > kHugePage ? kHugePage : 64;
       memory_.reset(std::calloc(bytes + 2 * boundary, 1));
       if (!memory_) throw std::bad_alloc();
       data_ = reinterpret_cast<Real*>((reinterpret_cast<uintptr_t>(memory_.get()) + boundary - 1) & -boundary);
 #ifdef MADV_HUGEPAGE
-      if (boundary == kHugePage)
-        madvise(data_, (bytes + boundary - 1) & -boundary, MADV_HUGEPAGE);  // columns cross many pages
+      // Going down a column of a large matrix would touch a new small page at every row.
+      if (boundary == kHugePage) madvise(data_, (bytes + boundary - 1) & -boundary, MADV_HUGEPAGE);
 #endif
     }
     Real* operator[](size_t row) const { return data_ + row * stride; }
@@ -62,10 +70,12 @@ struct Simd {
     Real* data_ = nullptr;
   };
 
+  // Sets to = factor * from. Like the next few functions, it also handles the padding after the first n numbers.
   static void scale(Real* to, const Real* from, Real factor, int n) {
     for (int i = 0; i < n; i += kLanes) store(to + i, load(from + i) * factor);
   }
 
+  // Does the same for several rows, each with its own factor.
   static void scale_rows(Real* to, ptrdiff_t to_stride, const Real* from, ptrdiff_t from_stride, const Real* factors,
                          int rows, int n) {
     for (int i = 0; i < n; i += kLanes)
@@ -79,11 +89,13 @@ struct Simd {
   static void clear(Real* row, int n) {
     for (int i = 0; i < n; i += kLanes) {
       store(row + i, Vector{});
-      asm("");  // keeps the compiler from calling memset for so few bytes
+      // This keeps the compiler from calling memset, which is slow for so few bytes.
+      asm("");
     }
   }
 
-  // Takes from a and b the lanes that swap when blocks of Half lanes are transposed.
+  // One step of a transposition. Seen as the two rows of a matrix of blocks of Half lanes, a and b are transposed in
+  // squares of 2 x 2 blocks. Returns the new a, or with Upper the new b.
   template <int Half, bool Upper, size_t... I>
   static Vector exchange(Vector a, Vector b, std::index_sequence<I...>) {
 #if defined(__clang__)
@@ -101,12 +113,14 @@ struct Simd {
     return v[0];
   }
 
+  // Returns the greatest number in a row, its padding included.
   static Real greatest(const Real* row, int n) {
     Vector most = load(row);
     for (int i = kLanes; i < n; i += kLanes) most = most > load(row + i) ? most : load(row + i);
     return greatest_lane(most);
   }
 
+  // Transposes a square of kLanes x kLanes numbers that is held in registers.
   template <int Half = 1>
   static inline __attribute__((always_inline)) void transpose_block(Vector (&rows)[kLanes]) {
     UNROLLED(int r = 0; r < kLanes; ++r) {
@@ -118,7 +132,7 @@ struct Simd {
     if constexpr (2 * Half < kLanes) transpose_block<2 * Half>(rows);
   }
 
-  // Reads and writes whole blocks, so both sides need room for a padded number of rows.
+  // Transposes a matrix. It reads and writes whole squares, so both sides need room for a padded number of rows.
   static void transpose(const Real* from, ptrdiff_t from_stride, Real* to, ptrdiff_t to_stride, int height, int width) {
     for (int i = 0; i < height; i += kLanes)
       for (int j = 0; j < width; j += kLanes) {
@@ -129,7 +143,7 @@ struct Simd {
       }
   }
 
-  // to = matrix y, for a matrix with padded rows. Reads padded(height) of them.
+  // Multiplies a matrix by the vector y. The matrix must have padded(height) rows that can be read.
   static void dots(int height, int width, const Real* matrix, int stride, const Real* y, Real* to) {
     for (int i = 0; i < height; i += kLanes) {
       Vector rows[kLanes];
@@ -140,7 +154,7 @@ struct Simd {
     }
   }
 
-  // The sum of the lanes of each vector.
+  // Returns a vector whose lane r is the sum of all the lanes of rows[r].
   template <int Half = kLanes / 2>
   static inline __attribute__((always_inline)) Vector totals(Vector (&rows)[kLanes]) {
     constexpr auto lanes = std::make_index_sequence<kLanes>();
@@ -159,8 +173,15 @@ struct Simd {
     return total;
   }
 
+  // How a product is taken. These may be combined with |.
+  //   kSet         the result replaces c
+  //   kAdd         the result is added to c
+  //   kTransposed  `a` is stored transposed
+  //   kStreamed    b is too large for the cache, so it is fetched ahead of its use
+  //   kScaled      each row of the result is multiplied by its own factor before it is added
   enum Mode { kSet = 0, kAdd = 1, kTransposed = 2, kStreamed = 4, kScaled = 8 };
 
+  // Computes one tile of c, of Rows rows and Vectors vectors. The depth must be at least one.
   template <int How, int Rows, int Vectors>
   static void tile(int depth, const Real* a, ptrdiff_t a_stride, const Real* b, ptrdiff_t b_stride, Real* c,
                    ptrdiff_t c_stride, ptrdiff_t ahead, const Real* factors) {
@@ -190,18 +211,20 @@ struct Simd {
 
   static constexpr int most_rows(int vectors) { return std::min(kTileRows, kAccumulators / vectors); }
 
+  // Makes a table of `tile` for every shape, so that the edges of a matrix get tiles that fit them.
   template <int How, size_t... I>
   static constexpr auto tiles(std::index_sequence<I...>) {
     return std::array{&tile<How, std::min<int>(I % kTileRows + 1, most_rows(I / kTileRows + 1)), I / kTileRows + 1>...};
   }
 
-  // The next cut of `left` things into parts of at most `most`, leaving no thin part at the end.
+  // Returns how many to take next, when `left` things are to be done at most `most` at a time. The last two parts are
+  // made about equal, since a very small part is inefficient.
   static int part(int left, int most) { return left <= most ? left : left < 2 * most ? (left + 1) / 2 : most; }
 
-  // c[rows x columns] = a[rows x depth] b[depth x columns], or +=, with `a` stored transposed if so marked.
-  // When scaled, each row of the product is first multiplied by its factor.
-  // Columns are rounded up to whole vectors. The last go first, so that when c's rows are packed
-  // more tightly than that, what one row spills into the next is overwritten.
+  // Computes c[rows x columns] = a[rows x depth] b[depth x columns], in the given Mode.
+  //
+  // The columns are rounded up to whole vectors, and the last ones are computed first. So if the rows of c are not
+  // padded, whatever one row spills into the beginning of the next is overwritten afterwards.
   template <int How>
   static inline __attribute__((always_inline)) void product(int rows, int columns, int depth, const Real* a,
                                                             ptrdiff_t a_stride, const Real* b, ptrdiff_t b_stride,
@@ -212,7 +235,8 @@ struct Simd {
     constexpr int kLine = 64 / sizeof(Real);
     for (int left = padded(columns) / kLanes; left > 0;) {
       const int vectors = part(left, kTileVectors), column = (left -= vectors) * kLanes;
-      // The tiles of a streamed product share out the fetching of b's next panel, a column of cache lines each.
+      // In a streamed product each tile prefetches a share of the part of b that comes next: one cache line of each
+      // row.
       const ptrdiff_t next = left ? 0 : depth * b_stride + padded(columns);
       for (int row = 0, height; row < rows; row += height) {
         height = part(rows - row, kMostRows[vectors]);

@@ -52,10 +52,10 @@ struct ForestRules {
 class RuleForest : public InsideChart<Best> {
  public:
   explicit RuleForest(const ForestRules& rules)
-      : InsideChart(rules.rules), forest_(rules), left_places_(g_.size()), right_places_(g_.size()) {}
+      : InsideChart(rules.rules), forest_(rules), left_places_(rules_.size()), right_places_(rules_.size()) {}
 
   Node root() const { return node_of(0, length(), 0); }
-  int label(Node node) const { return forest_.labels[node % g_.size()]; }
+  int label(Node node) const { return forest_.labels[node % rules_.size()]; }
 
   // The chart remembers each entry's best rule, and only the split point has to be found again.
   Edge best_edge(Node node) {
@@ -63,19 +63,19 @@ class RuleForest : public InsideChart<Best> {
     if (start == end) return edge_of(forest_.best_empty_rules[symbol], forest_.log_empty[symbol], 0, 0, 0);
     const Entry* entry = find(start, end, symbol);
     require(entry, "the forest's rules are not those of the chart");
-    if (entry->rule >= g_.first_lexical()) return {entry->inside, {kWord, kNoChild}};
+    if (entry->rule >= rules_.first_lexical()) return {entry->inside, {kWord, kNoChild}};
     const int rule = forest_.origins[entry->rule];
-    if (entry->rule >= g_.first_unary())
+    if (entry->rule >= rules_.first_unary())
       return edge_of(rule, entry->inside, start, forest_.empty_sides[entry->rule] == 0 ? start : end, end);
-    const int pair = g_.binary.row_of(entry->rule);
-    return edge_of(rule, entry->inside, start, best_split(start, end, g_.pairs.row_of(pair), g_.pairs.index[pair]),
-                   end);
+    const int pair = rules_.binary.row_of(entry->rule);
+    return edge_of(rule, entry->inside, start,
+                   best_split(start, end, rules_.pairs.row_of(pair), rules_.pairs.index[pair]), end);
   }
 
   void offer_edges(Node node, Shortlist& shortlist) {
     const auto [start, end, symbol] = parts_of(node);
     // A beam may have dropped the symbol's binary rules from this span, and left only its unary ones.
-    const double before_unary = start < end ? find(start, end, symbol)->below : kZero;
+    const double before_unary = start < end ? find(start, end, symbol)->before_unary : kZero;
     if (end - start == 1) shortlist.offer(before_unary, kWord, kNoChild);
     for (int split = start; split <= end; ++split) {
       if (start < split && split < end && before_unary == kZero) continue;
@@ -93,12 +93,12 @@ class RuleForest : public InsideChart<Best> {
   // All spans of no words are the same span, from 0 to 0.
   Node node_of(int start, int end, int symbol) const {
     if (symbol < 0) return kNoChild;
-    return (start == end ? 0 : Node(start) * (length() + 1) + end) * g_.size() + symbol;
+    return (start == end ? 0 : Node(start) * (length() + 1) + end) * rules_.size() + symbol;
   }
 
   std::array<int, 3> parts_of(Node node) const {
-    const Node span = node / g_.size();
-    return {int(span / (length() + 1)), int(span % (length() + 1)), int(node % g_.size())};
+    const Node span = node / rules_.size();
+    return {int(span / (length() + 1)), int(span % (length() + 1)), int(node % rules_.size())};
   }
 
   Edge edge_of(int rule, double score, int start, int split, int end) const {

@@ -12,11 +12,11 @@ class PrefixChart : public InsideChart<Scaled> {
  public:
   // Row X of `left_corners` has the summed weight of all the chains of first children from X to each symbol.
   PrefixChart(const Rules& rules, const Table& left_corners)
-      : InsideChart(rules), left_corners_(left_corners), beginning_(g_.size()) {}
+      : InsideChart(rules), left_corners_(left_corners), beginning_(rules_.size()) {}
 
   // After `inside`, writes the log-probability of the prefix that ends with each word.
   void prefixes(double* out) {
-    forward_.assign(length() * g_.size(), 0);
+    forward_.assign(length() * rules_.size(), 0);
     exponents_.assign(length(), 0);
     for (int t = 0; t < length(); ++t) {
       if (t == 0)
@@ -24,7 +24,7 @@ class PrefixChart : public InsideChart<Scaled> {
       else
         begin_right_children(t);
       add_left_corners(t);
-      out[t] = std::log(weighted_sum(g_.lexical, words_[t], &forward_[t * g_.size()])) + kLog2 * exponents_[t];
+      out[t] = std::log(weighted_sum(rules_.lexical, words_[t], &forward_[t * rules_.size()])) + kLog2 * exponents_[t];
     }
   }
 
@@ -43,11 +43,11 @@ class PrefixChart : public InsideChart<Scaled> {
     for (int s = 0; s < t; ++s) {
       const Cell& span = cell(s, t);
       const double scale = power_of_two<double>(exponents_[s] + span.exponent - top);
-      const double* parents = &forward_[s * g_.size()];
+      const double* parents = &forward_[s * rules_.size()];
       for (size_t i = span.first; i < span.lefts_end; ++i) {
         const double left = entries[i].inside * scale;
-        for (int p = g_.pairs.offsets[entries[i].symbol]; p < g_.pairs.offsets[entries[i].symbol + 1]; ++p)
-          beginning_[g_.pairs.index[p]] += left * weighted_sum(g_.binary, p, parents);
+        for (int p = rules_.pairs.offsets[entries[i].symbol]; p < rules_.pairs.offsets[entries[i].symbol + 1]; ++p)
+          beginning_[rules_.pairs.index[p]] += left * weighted_sum(rules_.binary, p, parents);
       }
     }
   }
@@ -57,8 +57,8 @@ class PrefixChart : public InsideChart<Scaled> {
     const double most = *std::max_element(beginning_.begin(), beginning_.end());
     const int shift = most > 0 ? exponent_of(most) : 0;
     exponents_[t] = most > 0 ? std::max(exponents_[t] + shift, kEmpty) : kEmpty;
-    double* forward = &forward_[t * g_.size()];
-    for (size_t symbol = 0; symbol < g_.size(); ++symbol) {
+    double* forward = &forward_[t * rules_.size()];
+    for (size_t symbol = 0; symbol < rules_.size(); ++symbol) {
       const double value = std::exchange(beginning_[symbol], 0) * power_of_two<double>(-shift);
       if (value == 0) continue;
       for (int i = left_corners_.offsets[symbol]; i < left_corners_.offsets[symbol + 1]; ++i)

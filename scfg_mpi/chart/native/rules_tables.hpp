@@ -2,12 +2,12 @@
 #pragma once
 #include "common.hpp"
 
-// A sparse matrix by rows.
+// A sparse matrix. The entries of row r are those from offsets[r] up to offsets[r + 1], and `index` has their columns.
 struct Table {
   using Arrays = std::tuple<Array<const int64_t>, Array<const int32_t>, Array<const double>>;
   size_t columns;
   std::vector<int> offsets, index;
-  std::vector<double> weights[2];  // plain, and logs
+  std::vector<double> weights[2];  // as probabilities, and as their logarithms
 
   Table(const Arrays& arrays, size_t width) : columns(width) {
     const auto& [starts, indices, values] = arrays;
@@ -34,7 +34,8 @@ struct Rules {
   std::vector<int64_t> wide_ends;
   std::vector<double> priors;
   Table pairs, binary, unary, lexical, closure, hidden_closure;
-  bool subnormal = false, hides_spans = false;  // whether a weight is subnormal, and a hidden symbol has two children
+  // Whether any weight is subnormal, and whether any hidden symbol has two children and so might cross a bracket.
+  bool has_subnormal_weight = false, has_hidden_phrases = false;
 
   Rules(Array<const bool> is_hidden, Array<const int64_t> ends, Array<const double> prior, const Table::Arrays& p,
         const Table::Arrays& b, const Table::Arrays& u, const Table::Arrays& l, const Table::Arrays& c,
@@ -54,10 +55,10 @@ struct Rules {
     require(binary.rows() == pairs.index.size(), "expected a row for each pair");
     for (size_t s = 0; s < size(); ++s)
       require(pairs.offsets[s] <= wide_ends[s] && wide_ends[s] <= pairs.offsets[s + 1], "a row ends out of range");
-    for (int parent : binary.index) hides_spans |= hidden[parent];
+    for (int parent : binary.index) has_hidden_phrases |= hidden[parent];
     for (double w : unary.weights[0]) require(w <= 1, "a unary rule weighs more than one");
     for (const Table* table : {&binary, &unary, &lexical, &closure})
-      for (double w : table->weights[0]) subnormal |= std::fpclassify(w) == FP_SUBNORMAL;
+      for (double w : table->weights[0]) has_subnormal_weight |= std::fpclassify(w) == FP_SUBNORMAL;
   }
   size_t size() const { return hidden.size(); }
 

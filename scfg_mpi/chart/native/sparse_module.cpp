@@ -1,4 +1,5 @@
-// Entry points of the kernels that need no special instructions, and the test of the processor.
+// What Python calls for lists of rules and for HMMs, which need no special instructions. It also tells which
+// instruction sets the processor has.
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
@@ -8,7 +9,8 @@
 #include "rules_outside.hpp"
 #include "rules_prefix.hpp"
 
-template <class Ring>
+// Writes each sentence's log-probability and, if there is a place for them, adds the rules' expected counts.
+template <class Semiring>
 void count(const Rules& rules, const Batch& batch, Array<double> log_probabilities,
            std::optional<Array<double>> counts) {
   const std::vector<Sentence> sentences = sentences_of(batch, rules.lexical.rows());
@@ -16,11 +18,11 @@ void count(const Rules& rules, const Batch& batch, Array<double> log_probabiliti
   require(!counts || counts->size() == size_t(rules.count()), "expected a place for each rule");
   nb::gil_scoped_release unlocked;
   FlushSubnormals mode;
-  OutsideChart<Ring> chart(rules);
+  OutsideChart<Semiring> chart(rules);
   for (size_t s = 0; s < sentences.size(); ++s) {
     double& result = log_probabilities(s) = chart.inside(sentences[s], 0);
     if (counts && std::isfinite(result) && !chart.outside(sentences[s].weight, counts->data(), [](auto...) {}) &&
-        !Ring::kLogs)
+        !Semiring::kLogs)
       result = kLost;
   }
 }
@@ -90,7 +92,7 @@ nb::list posteriors(const Rules& rules, const Batch& batch, double beam) {
 struct Columns {
   explicit Columns(const Rules& rules) : vocabulary(rules.lexical.rows()), chart(rules) {}
 
-  // (start, symbol, log inside probability) for all that ends with the new word.
+  // Adds a word. Returns the start, symbol and log inside probability of everything that ends with it, in one row.
   Result<double> push(int word) {
     require(word >= 0 && size_t(word) < vocabulary, "a token id is out of range");
     chart.push(word, Sentence{}, 0);
@@ -108,7 +110,8 @@ struct Columns {
   InsideChart<Scaled> chart;
 };
 
-// `chain` is the start probabilities, then the transitions, then the end probabilities, a row of k each.
+// `chain` has a row of start probabilities, then the k rows of transitions, then a row of end probabilities. If `moves`
+// is given, it gets the counts in the same shape, and `emitted` those of the lexicon.
 void forward_backward(const Batch& batch, Array<const double, 2> chain, Array<const double, 2> lexicon,
                       Array<double> log_probabilities, std::optional<Array<double, 2>> moves,
                       std::optional<Array<double, 2>> emitted) {
@@ -132,6 +135,7 @@ void forward_backward(const Batch& batch, Array<const double, 2> chain, Array<co
   }
 }
 
+// The builds of the vector kernels that this processor can run, the fastest first.
 std::vector<std::string> instruction_sets() {
   std::vector<std::string> names;
 #if defined(__x86_64__)
