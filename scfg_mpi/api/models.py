@@ -114,6 +114,8 @@ def estimate(
         raise InputError("no tree is left to count", "give trees with words, or raise --max-length")
     if len(kept) < len(given):
         warn(f"left out {counted(len(given) - len(kept), 'tree')}: too long, or empty once cleaned")
+    if lexicon is not None and tokens == "tags":
+        warn("--lexicon has no words to give with --tokens tags")
     tags = {tag for tree in kept for tag in tree.tags}
     sources = kept if lexicon is None else [_tokenized(tree, tokenization) for tree in lexicon]
     pairs = list(chain.from_iterable(zip(tree.tags, tree.words, strict=True) for tree in sources))
@@ -123,7 +125,7 @@ def estimate(
     if open_vocabulary or min_count > 1 or lexicon is not None:
         usable = [(tag, word) for tag, word in pairs if tag and tag in tags]
         words = count_lexicon(usable, open_vocabulary, min_count, adapted=lexicon is not None)
-    context = Context(parents, None if siblings < 0 else siblings, parents > 0 if heads is None else heads)
+    context = Context(parents, None if siblings < 0 else siblings, parents > 0 if heads is None else heads, bool(heads))
     grammar = count_grammar(kept, words, context, smoothing, tokenization)
     return IdlpGrammar.from_grammar(grammar) if model == "idlp" else grammar
 

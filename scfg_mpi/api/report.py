@@ -25,7 +25,8 @@ from scfg_mpi.report.page import Examples, page
 from scfg_mpi.report.symbols import Usage
 
 SAMPLES, PARSES = 10, 6
-SHORT, LONG = 30, 300  # tokens: examples are short, unless the model's or the corpus's sentences seldom are
+# Examples have up to SHORT tokens. If the model's or the corpus's sentences are seldom so short, they have up to LONG.
+SHORT, LONG = 30, 300
 
 
 def write_report(model: Model, path: PathLike, *, corpus: Corpus | None = None, title: str = "Grammar") -> None:
@@ -54,7 +55,7 @@ def plot_matrices(model: Model) -> Figure:
 def _samples(model: Model, summary: Summary) -> Examples:
     longest = int(np.clip(1.5 * summary.expected_length, SHORT, LONG))
     try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # the note gives the cap
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # The note gives the longest length.
             trees = list(sample_trees(model, SAMPLES, max_length=longest))
     except InputError as error:
         return Examples([], f"There are none of up to {longest} tokens: {error.cause}.")
@@ -67,7 +68,7 @@ def _parses(model: Model, corpus: Corpus) -> Examples:
     longest = int(np.clip(np.sort(lengths)[:PARSES][-1], SHORT, LONG))
     if not len(rows := corpus.rows[lengths <= longest][:PARSES]):
         return Examples([], f"No sentence of the corpus is short enough to draw: all have over {longest} tokens.")
-    weights = np.zeros_like(words.weights)  # a sentence of no weight is left out
+    weights = np.zeros_like(words.weights)  # A sentence of weight zero is left out.
     weights[rows] = 1
     chosen = replace(corpus, text=replace(corpus.text, words=replace(words, weights=weights)))
     trees = list(islice(parse(model, chosen), len(rows)))

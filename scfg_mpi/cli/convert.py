@@ -27,5 +27,5 @@ def command(
     Extensions: .h5, .pcfg and .cfg (NLTK), .lt (Johnson), .gr (Eisner), .scfg (Edinburgh), .txt (plain arrows).
     """
     options.check_output(output, overwrite)
-    model = scfg_mpi.convert(scfg_mpi.load(path, start=start, encoding=encoding), **arguments)
+    model = scfg_mpi.convert(options.load_alone(path, start, encoding), **arguments)
     scfg_mpi.save(model, output, format=to)

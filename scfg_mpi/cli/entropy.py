@@ -19,7 +19,7 @@ from scfg_mpi.cli.printing import print_facts, print_json
 @options.as_json
 def command(path: str, start: str | None, encoding: str | None, as_json: bool, **arguments: Any) -> None:
     """A model's entropy, in bits per token."""
-    result = scfg_mpi.entropy(scfg_mpi.load(path, start=start, encoding=encoding), **arguments)
+    result = scfg_mpi.entropy(options.load_alone(path, start, encoding), **arguments)
     if as_json:
         print_json(result)
         return

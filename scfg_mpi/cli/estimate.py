@@ -27,7 +27,8 @@ from scfg_mpi.cli.printing import print_facts, print_json
 @options.as_json
 @section(
     "Corpus",
-    *options.tree_options,
+    option("--format", "Detected by default.", options.TREE_FORMATS),
+    options.column,
     option("--tokens", "What a terminal is.", ("words", "tags"), default="words"),
     *options.token_options,
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import scfg_mpi
-from scfg_mpi.cli import options
+from scfg_mpi.cli import options, structures
 from scfg_mpi.cli.options import argument, define, option, section
 from scfg_mpi.cli.printing import print_facts, print_json, print_lines
 from scfg_mpi.errors import InputError
@@ -26,8 +26,8 @@ LINES = {
 
 
 @define("eval", "scfg eval gold/ parsed.txt --max-length 40", "scfg eval gold/ --baseline right")
-@argument("gold", "GOLD", "A file or folder of the right trees.")
-@argument("test", "[TEST]", "The trees to score, in the same order; - is standard input.")
+@argument("gold", "GOLD", "A file or folder of the right trees or structures.")
+@argument("test", "[TEST]", "Those to score, in the same order; - is standard input.")
 @option("--baseline", "Score branching trees in place of TEST.", ("left", "right"))
 @option("--params FILE.PRM", "A parameter file of EVALB's; by default Collins's settings.")
 @option("--ignore-case", "Let words match whatever their case.")
@@ -35,11 +35,21 @@ LINES = {
 @option("--max-length L", "Leave out longer sentences, on both sides.", int)
 @option("--per-sentence", "Print EVALB's figures for each sentence, as TSV.")
 @options.as_json
-@section("Files", *options.tree_options, options.encoding)
+@section(
+    "Files",
+    option("--format", "Detected by default.", (*options.TREE_FORMATS, *structures.RNA_FORMATS)),
+    options.column,
+    options.encoding,
+)
 def command(as_json: bool, per_sentence: bool, **arguments: Any) -> None:
-    """Compare trees with gold ones."""
+    """Compare trees, or RNA structures, with gold ones."""
     if as_json and per_sentence:
         raise InputError("--json and --per-sentence exclude each other", "give one")
+    if structures.holds_structures([arguments["gold"], arguments["test"]], arguments):
+        structures.evaluate(arguments, as_json, per_sentence)
+        return
+    if arguments["baseline"]:
+        options.warn_of_unused(["ignore_case"], "with --baseline, whose words are the gold ones")
     result = scfg_mpi.evaluate(**arguments)
     if as_json:
         print_json(result)

@@ -22,7 +22,7 @@ def command(
     path: str, start: str | None, words: list[str], top: int | None, encoding: str | None, as_json: bool
 ) -> None:
     """The distribution of the next word."""
-    result = scfg_mpi.next_words(scfg_mpi.load(path, start=start, encoding=encoding), words)
+    result = scfg_mpi.next_words(options.load_alone(path, start, encoding), words)
     listed = dict(islice(result.next.items(), top))
     if as_json:
         print_json(result, next=listed)

@@ -34,11 +34,22 @@ def command(
     from scfg_mpi.formats.source import extension
 
     reading = take(arguments, CORPUS)
-    if corpus == "":  # a bare --corpus says that the argument is a text
+    if corpus == "":  # A bare --corpus says that the argument is a text.
         path, corpus = None, path
     options.check_output(output or "-", overwrite)
     model = scfg_mpi.load(path, start=start, encoding=reading["encoding"]) if path else None
-    table = scfg_mpi.ngrams(model, corpus=scfg_mpi.read_corpus(corpus, **reading) if corpus else None, **arguments)
+    text = None
+    if corpus:
+        text = options.corpus_for(model, corpus, reading) if model else scfg_mpi.read_corpus(corpus, **reading)
+    for is_unused, names, reason in (
+        (not corpus, set(reading) - {"encoding"}, "without --corpus"),
+        (not model, ["start"], "without a MODEL"),
+        (not output, ["overwrite"], "without --output"),
+        (arguments["order"] == 1, ["cutoff", "max_entries"], "with --order 1, since single words are never pruned"),
+    ):
+        if is_unused:
+            options.warn_of_unused(names, reason)
+    table = scfg_mpi.ngrams(model, corpus=text, **arguments)
     if output and extension(output) in (".arpa", ".lm"):
         scfg_mpi.write_arpa(table, output)
     else:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import click
 import cloup
 
+import scfg_mpi
+from scfg_mpi.errors import warn
+
 Decorator = Callable[[Callable[..., Any]], Any]
-section = cloup.option_group  # section(title, option, ..., help=None) lists options under a heading of their own
+section = cloup.option_group  # section(title, option, ..., help=None) lists options under their own heading.
 MODEL_HELP = "A model in HDF5, or a grammar in text."
 # These are the names in formats/corpus_formats.py, which is too slow to import for --help.
 CORPUS_FORMATS = ("text", "tagged", "brackets", "trees", "conllu", "fasta", "stockholm", "ct", "bpseq", "bprna")
+TREE_FORMATS = ("trees", "brackets")
 CORPUS = (
     "format",
     "column",
@@ -76,7 +80,6 @@ token_options = (
     encoding,
 )
 column = option("--column NAME", "The column or key that holds the text, in CSV, TSV or JSON Lines.")
-tree_options = (option("--format", "Detected by default.", ("trees", "brackets")), column)
 corpus_options = (
     option("--format NAME", f"Detected by default: {', '.join(CORPUS_FORMATS)}.", CORPUS_FORMATS),
     column,
@@ -91,6 +94,36 @@ corpus = section("Corpus", *corpus_options)
 def model(function: Callable[..., Any]) -> Any:
     """The argument MODEL, as `path`, and the option that goes with it."""
     return argument("path", "MODEL", MODEL_HELP)(start(function))
+
+
+def warn_of_unused(names: Collection[str], reason: str) -> None:
+    """Warn of those options, among the named ones, that the user gave, since they would do nothing."""
+    context = click.get_current_context()
+    for parameter in context.command.params:
+        name = parameter.name or ""
+        if name in names and context.get_parameter_source(name) is not click.ParameterSource.DEFAULT:
+            is_negated = context.params[name] is False and parameter.secondary_opts
+            warn(f"{(parameter.secondary_opts if is_negated else parameter.opts)[-1]} has no effect {reason}")
+
+
+def load_alone(path: str, start: str | None, encoding: str | None) -> scfg_mpi.Model:
+    """Load the model of a command that reads no other file."""
+    if path.lower().endswith((".h5", ".hdf5")):
+        warn_of_unused(["encoding"], "on a model in HDF5")
+    return scfg_mpi.load(path, start=start, encoding=encoding)
+
+
+def corpus_for(model: scfg_mpi.Model, paths: Any, reading: dict[str, Any], brackets: bool = False) -> scfg_mpi.Corpus:
+    """Read a corpus and make its tokens as the model's were made. `brackets` says that --brackets was given."""
+    corpus = scfg_mpi.read_corpus(paths, **reading).with_tokenization(model.tokenization)
+    warn_of_unused(["min_count"], "here, since the model decides which words are unknown")
+    if model.tokenization.lowercase and not reading["lowercase"]:
+        warn_of_unused(["lowercase"], "here, since the model was trained in lower case")
+    if corpus.kind != "tags" and not corpus.settings.drop_punctuation and "conllu" in corpus.text.formats:
+        warn_of_unused(["tagset"], "without --tokens tags")
+    if brackets and not len(corpus.text.words.brackets):
+        warn_of_unused(["brackets"], "here, since the corpus has no brackets")
+    return corpus
 
 
 def check_output(path: str, overwrite: bool) -> None:

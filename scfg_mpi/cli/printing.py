@@ -11,8 +11,8 @@ from typing import Any
 
 
 def print_json(result: Any, **more: Any) -> None:
-    """A result's fields, but for the bulky ones that its repr leaves out too."""
-    print(json.dumps(_plain(result) | _plain(more), allow_nan=False))
+    """Print a result's fields, and `more`, as one object. The bulky fields that its repr omits are omitted here too."""
+    print(json.dumps(_as_json(result) | _as_json(more), allow_nan=False))
 
 
 def print_lines(lines: Iterable[str]) -> None:
@@ -20,28 +20,27 @@ def print_lines(lines: Iterable[str]) -> None:
 
 
 def print_facts(facts: dict[str, Any], prefix: str = "") -> None:
-    """A name and a value a line. Facts that are None are left out."""
+    """Print a name and its value on each line. Facts that are None are left out."""
     width = max(map(len, facts))
-    print_lines(f"{prefix}{name:{width}}  {spelt(value)}" for name, value in facts.items() if value is not None)
+    print_lines(f"{prefix}{name:{width}}  {_as_text(value)}" for name, value in facts.items() if value is not None)
 
 
-def spelt(value: Any) -> str:
-    if isinstance(value, float):
-        return (
-            "none"
-            if math.isnan(value)
-            else "infinite"
-            if math.isinf(value)
-            else f"{value:.{10 if abs(value) > 1e4 else 6}g}"
-        )
-    return ("no", "yes")[value] if isinstance(value, bool) else str(value)
+def _as_text(value: Any) -> str:
+    """A value as a person reads it."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if not math.isfinite(value):
+        return "none" if math.isnan(value) else "infinite"
+    return f"{value:.10g}" if abs(value) > 1e4 else f"{value:.6g}"
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value) if field.repr}
+        return {field.name: _as_json(getattr(value, field.name)) for field in fields(value) if field.repr}
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -24,5 +24,7 @@ def command(path: str, start: str | None, paths: list[str], output: str, overwri
     """
     options.check_output(output, overwrite)
     model = scfg_mpi.load(path, start=start, encoding=reading["encoding"])
-    corpus = scfg_mpi.read_corpus(paths, **reading) if paths else None
+    if not paths:
+        options.warn_of_unused(set(reading) - {"encoding"}, "without a CORPUS")
+    corpus = options.corpus_for(model, paths, reading) if paths else None
     scfg_mpi.write_report(model, output, corpus=corpus, title=click.format_filename(path, shorten=True))

@@ -24,7 +24,7 @@ def command(path: str, start: str | None, trees: bool, brackets: bool, encoding:
     """Random sentences, one a line."""
     if trees and brackets:
         raise InputError("--trees and --brackets exclude each other", "give one")
-    model = scfg_mpi.load(path, start=start, encoding=encoding)
+    model = options.load_alone(path, start, encoding)
     if trees or brackets:
         print_lines(map(str if trees else scfg_mpi.Tree.bracketed, scfg_mpi.sample_trees(model, **arguments)))
     else:

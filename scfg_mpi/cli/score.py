@@ -25,7 +25,7 @@ from scfg_mpi.errors import InputError, counted, warn
 @options.as_json
 @options.corpus
 @click.pass_obj
-def command(team: Any, /, path: str, start: str | None, paths: list[str], as_json: bool, **arguments: Any) -> None:
+def command(engine: Any, /, path: str, start: str | None, paths: list[str], as_json: bool, **arguments: Any) -> None:
     """The likelihood of a corpus."""
     reading = take(arguments, CORPUS)
     per_sentence, per_token = take(arguments, ("per_sentence", "per_token")).values()
@@ -34,13 +34,13 @@ def command(team: Any, /, path: str, start: str | None, paths: list[str], as_jso
     if per_token and arguments["brackets"]:
         raise InputError("a surprisal sums over all trees, so --per-token cannot obey --brackets", "leave one out")
     model = scfg_mpi.load(path, start=start, encoding=reading["encoding"])
-    corpus = scfg_mpi.read_corpus(paths, **reading).under(model.tokenization)
+    corpus = options.corpus_for(model, paths, reading, arguments["brackets"])
     if (per_token or per_sentence) and corpus.skipped:
         warn(f"left out {counted(corpus.skipped, 'sentence')}: too long, or empty once cleaned")
     if per_token:
         print_lines(_token_rows(corpus, scfg_mpi.surprisals(model, corpus, threads=arguments["threads"])))
         return
-    result = scfg_mpi.score(model, corpus, **arguments, comm=team)
+    result = scfg_mpi.score(model, corpus, **arguments, comm=engine)
     if per_sentence:
         print("sentence\ttokens\tlog_probability\ttext")
         rows = zip(corpus.rows.tolist(), corpus, result.log_probabilities.tolist(), strict=True)

@@ -19,7 +19,7 @@ from scfg_mpi.errors import counted, require_at_least, some
 def command(path: str, start: str | None, cutoff: float, encoding: str | None, as_json: bool) -> None:
     """A model's rules, training status and diagnostics."""
     require_at_least("--cutoff", cutoff, 0)
-    model = scfg_mpi.load(path, start=start, encoding=encoding)
+    model = options.load_alone(path, start, encoding)
     summary, rules = scfg_mpi.show(model), list(model.rules(cutoff))
     history = model.history or scfg_mpi.History()
     listings = model.listings(cutoff)

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from html import escape
 
-LEVEL, LETTER, GAP = 34, 8, 14  # pixels
-SMALLEST = 0.65  # the scale to which a wide tree shrinks before it scrolls
-LABEL, WORD = ' fill="#2b7bba"', ' font-weight="bold"'
-_PICTURES = {point: 0x2400 + point for point in range(0x20)} | dict.fromkeys(
+LEVEL_HEIGHT, LETTER_WIDTH, GAP = 34, 8, 14  # These are in pixels.
+SMALLEST_SCALE = 0.65  # A wide tree shrinks so far before it scrolls.
+LABEL_STYLE, WORD_STYLE = ' fill="#2b7bba"', ' font-weight="bold"'
+CONTROL_PICTURES = {point: 0x2400 + point for point in range(0x20)} | dict.fromkeys(
     [*range(0xD800, 0xE000), 0xFFFE, 0xFFFF], 0xFFFD
 )
 
@@ -26,45 +26,45 @@ class _Node:
 
 def draw(events: Iterable[tuple[str | None, str | None]]) -> str:
     """Draw the events of `Tree.events`: leaves from left to right, each label over its children."""
-    nodes: list[_Node] = []  # in preorder
-    above: list[int] = []  # the open phrases, whose x is their left edge until they close
-    edge = 0.0
+    nodes: list[_Node] = []  # These are in preorder.
+    open_phrases: list[int] = []  # The x of each of these is its left edge, until it closes.
+    edge = 0.0  # This is the right edge of all that has been placed.
 
     def add(text: str, style: str) -> None:
-        nodes.append(_Node(text, style, len(above), edge))
-        if above:
-            nodes[above[-1]].children.append(nodes[-1])
+        nodes.append(_Node(text, style, len(open_phrases), edge))
+        if open_phrases:
+            nodes[open_phrases[-1]].children.append(nodes[-1])
 
     for label, word in events:
         if label:
-            add(label, LABEL)
-            above.append(len(nodes) - 1)
+            add(label, LABEL_STYLE)
+            open_phrases.append(len(nodes) - 1)
         if word is not None:
-            add(word, WORD)
+            add(word, WORD_STYLE)
             nodes[-1].x, edge = edge + _width(word) / 2, edge + _width(word)
         if label == "" or (label and word is not None):
-            edge = _close(nodes, above.pop(), edge)
-    height = LEVEL * max((node.depth for node in nodes), default=0) + 24
+            edge = _close(nodes, open_phrases.pop(), edge)
+    height = LEVEL_HEIGHT * max((node.depth for node in nodes), default=0) + 24
     branches = "".join(
-        f"M{node.x:.0f} {LEVEL * node.depth + 21}L{child.x:.0f} {LEVEL * child.depth + 3}"
+        f"M{node.x:.0f} {LEVEL_HEIGHT * node.depth + 21}L{child.x:.0f} {LEVEL_HEIGHT * child.depth + 3}"
         for node in nodes
         for child in node.children
     )
     texts = "".join(
-        f'<text x="{node.x:.0f}" y="{LEVEL * node.depth + 16}"{node.style}>{escape(visible(node.text))}</text>'
+        f'<text x="{node.x:.0f}" y="{LEVEL_HEIGHT * node.depth + 16}"{node.style}>{escape(visible(node.text))}</text>'
         for node in nodes
     )
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{edge:.0f}" height="{height}" '
         f'viewBox="0 0 {edge:.0f} {height}" font-family="monospace" font-size="13" text-anchor="middle" '
-        f'style="max-width:100%;min-width:{SMALLEST * edge:.0f}px;height:auto" '
+        f'style="max-width:100%;min-width:{SMALLEST_SCALE * edge:.0f}px;height:auto" '
         f'fill="currentColor"><path d="{branches}" stroke="#9aa5b1" fill="none"/>{texts}</svg>'
     )
 
 
 def visible(text: str) -> str:
     """The text with pictures for the characters that XML cannot hold."""
-    return text.translate(_PICTURES)
+    return text.translate(CONTROL_PICTURES)
 
 
 def _close(nodes: list[_Node], index: int, edge: float) -> float:
@@ -80,4 +80,4 @@ def _close(nodes: list[_Node], index: int, edge: float) -> float:
 
 
 def _width(text: str) -> int:
-    return GAP + LETTER * sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+    return GAP + LETTER_WIDTH * sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)

@@ -12,7 +12,7 @@ from scfg_mpi.errors import require_choice
 
 KINDS = ("words", "tags", "chars")
 UNKNOWN = "<unk>"
-CLASS_SUPPORT = 8  # rare words that a class needs to stand by itself
+CLASS_SUPPORT = 8  # A class of unknown words is used only if so many rare words fall into it.
 PUNCTUATION_NAMES = re.compile(r"PUNCT?|PU|PONCT|-[LR][RCS]B-|\$([,.(\[]|[-*]LRB[-*])")
 NO_BREAK = re.compile("[\xa0\u2007\u202f]")
 WORD = re.compile(rf"\S+(?:{NO_BREAK.pattern}+\S+)*")
@@ -22,10 +22,10 @@ WORD = re.compile(rf"\S+(?:{NO_BREAK.pattern}+\S+)*")
 class Tokenization:
     """What a model remembers of how its tokens were made."""
 
-    tokens: str | None = None  # one of KINDS; None leaves it to the model, or else to the format
+    tokens: str | None = None  # This is one of KINDS. None leaves the choice to the model, or else to the format.
     lowercase: bool = False
     drop_punctuation: bool = False
-    unknown: str | None = None  # the class of last resort; None if the model has no classes
+    unknown: str | None = None  # A word in none of the model's classes gets this one. It is None if there are none.
 
     def __post_init__(self) -> None:
         if self.tokens is not None:
@@ -104,5 +104,5 @@ def assign_classes(rare: Collection[str]) -> dict[str, str]:
 
 
 def commonest(classes: Iterable[str]) -> str | None:
-    """The class of last resort: the one with the most words."""
+    """The class with the most words, which a word gets if it fits no other."""
     return next((name for name, _ in Counter(classes).most_common(1)), None)

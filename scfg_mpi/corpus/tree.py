@@ -75,13 +75,15 @@ class Tree:
                 ends.append(end)
                 yield label, None
 
-    def without(self, gone: Sequence[bool]) -> Tree:
-        """Without the words so marked, and the phrases that held no others."""
-        if not any(gone):
+    def without(self, removed: Sequence[bool]) -> Tree:
+        """The tree without the words for which `removed` is true, and without the phrases that held only those."""
+        if not any(removed):
             return self
-        moved = [0, *accumulate(int(not dropped) for dropped in gone)]
-        kept = [i for i, dropped in enumerate(gone) if not dropped]
-        phrases = (Phrase(label, moved[start], moved[end], depth) for label, start, end, depth in self.phrases)
+        new_position = [0, *accumulate(int(not dropped) for dropped in removed)]
+        kept = [i for i, dropped in enumerate(removed) if not dropped]
+        phrases = (
+            Phrase(label, new_position[start], new_position[end], depth) for label, start, end, depth in self.phrases
+        )
         return Tree(
             tuple(self.words[i] for i in kept),
             tuple(self.tags[i] for i in kept),
@@ -96,18 +98,18 @@ class Tree:
 
     def pretty(self) -> str:
         """The tree over several lines, indented, with runs of leaves kept together."""
-        parts, depth, fresh = [], 0, False
+        parts, depth, after_close = [], 0, False
         for label, word in self.events():
             indent = "\n" + "  " * min(depth, 60)
             if word is not None:
-                parts.append((indent if fresh else " ") + penn_leaf(label, word))
+                parts.append((indent if after_close else " ") + penn_leaf(label, word))
             elif label:
                 parts.append(f"{indent}({penn_name(label)}")
                 depth += 1
             else:
                 parts.append(")")
                 depth -= 1
-            fresh = (label, word) == CLOSE
+            after_close = (label, word) == CLOSE
         return "".join(parts)[1:]
 
     def bracketed(self) -> str:
@@ -123,7 +125,7 @@ class Tree:
         )
 
     def _repr_svg_(self) -> str:
-        from scfg_mpi.corpus.drawing import draw  # only notebooks and reports draw
+        from scfg_mpi.corpus.drawing import draw  # Only notebooks and reports draw.
 
         return draw(self.events())
 

@@ -16,7 +16,7 @@ TAG_COLUMNS = {"upos": 3, "xpos": 4}
 
 
 def columns_of(line: str) -> list[str]:
-    """Columns are parted by tabs, or by spaces in a line whose tabs an editor has replaced."""
+    """Columns are separated by tabs, or by spaces in a line whose tabs an editor has replaced."""
     line = line.strip()
     return list(map(str.strip, line.split("\t"))) if "\t" in line else line.split()
 
@@ -36,7 +36,7 @@ def _is_word_line(line: str) -> bool:
 
 
 def conllu_sentences(lines: Lines, name: str, tagset: str | None = None) -> Iterator[Sentence]:
-    """Syntactic words only: ranges (1-2) and empty nodes (1.1) are not tokens.
+    """The sentences, with only their syntactic words: ranges (1-2) and empty nodes (1.1) are not tokens.
 
     Tags are universal ones; with no `tagset` named, a sentence that has none gives its language's.
     """

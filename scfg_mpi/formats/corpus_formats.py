@@ -54,7 +54,12 @@ FORMATS: tuple[CorpusFormat, ...] = (
     Format("trees", dialects.is_corenlp, tree_sentences, rewrite=dialects.from_corenlp),
     Format("trees", dialects.is_conll_2012, tree_sentences, rewrite=dialects.from_conll_2012),
     # Trees that are not read.
-    Format("a file of CCGbank's derivations", has_line(r"\(<[TL] "), remedy="convert them to Penn style"),
+    Format(
+        "a file of CCGbank's derivations",
+        has_line(r"\(<[TL] "),
+        remedy=r"""convert them to Penn style, or keep only their words:"""
+        r""" perl -ne 'print join(" ", /<L \S+ \S+ \S+ (\S+)/g), "\n"' FILE > text.txt""",
+    ),
     Format(
         "a treebank in Negra's export format",
         begins_with(r"(%%.*\n)*#(BOS|FORMAT|BOT) "),
@@ -67,9 +72,14 @@ FORMATS: tuple[CorpusFormat, ...] = (
     ),
     Format(
         "a file of discontinuous trees (discbracket)",
-        dialects.is_discontinuous,
-        remedy="a context-free grammar has no crossing branches, so make the trees continuous with disco-dop:"
-        " discodop treetransforms FILE trees.mrg --inputfmt=discbracket --outputfmt=bracket --splitdisc",
+        dialects.has_numbered_words,
+        remedy="make them continuous with disco-dop's `treetransforms --splitdisc`, or keep only their words:"
+        r""" perl -ne 'my @w; $w[$1] = $2 while / (\d+)=([^\s)]+)/g; print "@w\n"' FILE > text.txt""",
+    ),
+    Format(
+        "a file of discontinuous trees (discobrackets)",
+        dialects.has_numbers_for_words,
+        remedy=TO_CONTINUOUS_TREES.format("discobrackets"),
     ),
     Format(
         "a drawing of trees, as from NLTK's pretty_print",
@@ -87,7 +97,7 @@ FORMATS: tuple[CorpusFormat, ...] = (
     Format(
         "JSON",
         begins_with(r'(\[\s*)?\{\s*"[^"]*"\s*:'),
-        remedy="write one record a line, and read that with --column: jq -c '.. | objects' FILE > records.jsonl",
+        remedy="write a record a line, for --column: jq -c '.. | arrays[] | objects' FILE > records.jsonl",
     ),
     Format(
         "a file of JSON lists",

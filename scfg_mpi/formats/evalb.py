@@ -9,8 +9,9 @@ from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.lines import read_lines
 from scfg_mpi.formats.source import PathLike, name_of
 
-VALUES = {"DELETE_LABEL": 1, "DELETE_LABEL_FOR_LENGTH": 1, "QUOTE_LABEL": 1, "EQ_LABEL": 2, "EQ_WORD": 2}
-NUMBERS = ("CUTOFF_LEN", "LABELED", "DEBUG", "MAX_ERROR")  # the last two change no score
+# These may be repeated, and each takes so many values.
+LIST_KEYWORDS = {"DELETE_LABEL": 1, "DELETE_LABEL_FOR_LENGTH": 1, "QUOTE_LABEL": 1, "EQ_LABEL": 2, "EQ_WORD": 2}
+NUMBER_KEYWORDS = ("CUTOFF_LEN", "LABELED", "DEBUG", "MAX_ERROR")  # The last two change no score.
 
 
 @dataclass(frozen=True)
@@ -32,23 +33,25 @@ class Parameters:
 def read_parameters(path: PathLike, encoding: str | None = None) -> Parameters:
     """As in EVALB, what a file does not list is not deleted or equated."""
     name, numbers, found = name_of(path), {"CUTOFF_LEN": 40, "LABELED": 1}, False
-    lists: dict[str, list[list[str]]] = {key: [] for key in VALUES}
+    lists: dict[str, list[list[str]]] = {key: [] for key in LIST_KEYWORDS}
     for line, text in read_lines(path, encoding):
         key, *values = text.split() or ["#"]
         if key[0] == "#":
             continue
-        size, found = VALUES.get(key, 1), True
-        if "".join(values[size : size + 1]).startswith("#"):  # a comment after the values
+        size, found = LIST_KEYWORDS.get(key, 1), True
+        if "".join(values[size : size + 1]).startswith("#"):  # A comment follows the values.
             del values[size:]
-        if key in NUMBERS and re.fullmatch("[0-9]{1,9}", " ".join(values)):
+        if key in NUMBER_KEYWORDS and re.fullmatch("[0-9]{1,9}", " ".join(values)):
             numbers[key] = int(values[0])
-        elif key in VALUES and len(values) == size:
+        elif key in LIST_KEYWORDS and len(values) == size:
             lists[key].append(values)
         else:
-            remedy = f"the keywords are {', '.join([*NUMBERS, *VALUES])}"
+            remedy = f"the keywords are {', '.join([*NUMBER_KEYWORDS, *LIST_KEYWORDS])}"
             raise InputError(f"expected a keyword and its value, not {quote(text)}", remedy, f"{name}:{line}")
     if not found:
         raise InputError("the file holds no parameter", "write lines such as DELETE_LABEL TOP", name)
-    deleted, for_length, quotes = (frozenset(row[0] for row in lists[key]) for key in VALUES if VALUES[key] == 1)
-    labels, words = (frozenset(map(frozenset, lists[key])) for key in VALUES if VALUES[key] == 2)
+    deleted, for_length, quotes = (
+        frozenset(row[0] for row in lists[key]) for key in LIST_KEYWORDS if LIST_KEYWORDS[key] == 1
+    )
+    labels, words = (frozenset(map(frozenset, lists[key])) for key in LIST_KEYWORDS if LIST_KEYWORDS[key] == 2)
     return Parameters(bool(numbers["LABELED"]), numbers["CUTOFF_LEN"], deleted, for_length, quotes, labels, words)

@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 from scfg_mpi.corpus.tokens import split_words
 from scfg_mpi.errors import InputError, counted, quote, warn
-from scfg_mpi.formats.lines import Lines, held
+from scfg_mpi.formats.lines import Lines, all_rows
 
-NUMBER = re.compile(r"[-+]?(\d[\d.,'’ \xa0\u202f]*+|[.,]\d++)([eE][-+]?\d++)?")
-GROUPED = re.compile(r"\+?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: over a thousand, or just over one
+NUMBER = re.compile(r"[-+]?(\d[\d.,'’ \xa0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
+AMBIGUOUS_NUMBER = re.compile(r"\+?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 could be over a thousand, or just over one.
 HEADING = re.compile(r"counts?|fr[eé][qc]\w*|weights?|occurr\w+|total|anzahl|häufigkeit|tf|n", re.I)
 TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt):?", re.I)
-QUOTED_CELL = re.compile(r'"((?:[^"]|"")*+)"')
-HAS_COUNT = re.compile(r'^[\s"]*+\d[\d.,]*"?[\s;,]|[\s;,]"?\d[\d.,]{0,30}+[\s";,]{0,30}+$')
-HEADER_ROWS, CELL_LINES = 6, 20
+QUOTED_CELL = re.compile(r'"((?:[^"]|"")*)"')
+HAS_COUNT = re.compile(r'^[\s"]*\d[\d.,]*"?[\s;,]|[\s;,]"?\d[\d.,]{0,30}[\s";,]{0,30}$')
+HEADER_ROWS = 6  # A title and a header take at most so many rows.
+CELL_LINES = 20  # A quoted cell takes at most so many lines.
 
 
 class _Row(NamedTuple):
@@ -34,15 +35,15 @@ class _Row(NamedTuple):
 def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, str]], dict[int, float]]:
     """The lines without their counts, and the count of each by line number."""
     filled = (row for row in lines if row[1].strip(' \t,;"\xa0') and not re.fullmatch(r"sep=.", row[1]))
-    given = _whole_rows(held(filled, name, "split the list, or leave out its rarest lines"))
+    given = _joined_cells(all_rows(filled, name, "split the list, or leave out its rarest lines"))
     delimiter = _delimiter([line for _, line in given[:200]], side)
-    indented = delimiter and all(line[0] == delimiter for _, line in given)  # the first column is empty
-    rows = [_Row(n, *_cut(line.lstrip(delimiter) if indented else line, delimiter, side)) for n, line in given]
+    indented = delimiter and all(line[0] == delimiter for _, line in given)  # The first column is empty.
+    rows = [_Row(n, *_split_count(line.lstrip(delimiter) if indented else line, delimiter, side)) for n, line in given]
     rows = [row for row, (_, line) in zip(rows, given, strict=True) if line[0] != "#" or row.is_data]
-    rows = _table(rows, delimiter, name)
-    if side == "first" and all(row.text.startswith(": ") for row in rows):  # 3 : the sentence
+    rows = _without_header(rows, delimiter, name)
+    if side == "first" and all(row.text.startswith(": ") for row in rows):  # An example is `3 : the sentence`.
         rows = [row._replace(text=row.text[2:]) for row in rows]
-    if delimiter and (wide := next((n for n, line in given if _columns(line, delimiter) > 2), None)):
+    if delimiter and (wide := next((n for n, line in given if _filled_cells(line, delimiter) > 2), None)):
         warn(f"{name}:{wide}: more than two columns; all but the count are read as the sentence")
     decimal = _decimal_mark(rows, delimiter, name)
     counts = {}
@@ -60,8 +61,8 @@ def read_counted(lines: Lines, name: str, side: str) -> tuple[list[tuple[int, st
     return [(row.line, row.text) for row in rows], counts
 
 
-def _whole_rows(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """With each quoted cell that holds line breaks on one line. Lines that both have a count are never joined."""
+def _joined_cells(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Join the lines of a quoted cell that holds line breaks. Two lines that each have a count stay apart."""
     rows, end = [], 0
     for at, (number, line) in enumerate(lines):
         if at < end:
@@ -75,8 +76,8 @@ def _whole_rows(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     return rows
 
 
-def _table(rows: list[_Row], delimiter: str | None, name: str) -> list[_Row]:
-    """Without a title and a header. A count with a digit in it, beside a sentence, is a mistake and no heading."""
+def _without_header(rows: list[_Row], delimiter: str | None, name: str) -> list[_Row]:
+    """The rows without any title and header. A row with a sentence and a damaged count is not taken for one."""
     head = rows[:HEADER_ROWS]
     size = next((i + 1 for i, row in enumerate(head) if row.text and HEADING.fullmatch(row.number)), 0)
     if not size:
@@ -84,7 +85,7 @@ def _table(rows: list[_Row], delimiter: str | None, name: str) -> list[_Row]:
             if row.text and re.fullmatch(r"(?i)[-+]?(nan|inf\w*)|[-+.]*\d\S*", row.number):
                 return rows
             size += 1
-            if delimiter and row.text and row.number:  # a header has two cells, and is the last such row
+            if delimiter and row.text and row.number:  # A header has two cells, and no title follows it.
                 break
     if not size or not any(row.is_data for row in rows[size : size + HEADER_ROWS]):
         return rows
@@ -98,7 +99,7 @@ def counted_side(sample: Sequence[str]) -> str | None:
     sample = [line for line in sample[:100] if line[0] != "#" and line.strip("\t,;") and len(line) < 10_000]
     for side in ("last", "first") if len(sample) > 1 else ():
         delimiter = _delimiter(sample, side)
-        rows = [_Row(0, *_cut(line, delimiter, side)) for line in sample]
+        rows = [_Row(0, *_split_count(line, delimiter, side)) for line in sample]
         data = [row for row in rows if row.is_data]
         worded = sum(bool(re.search(r"[^\W\d]", row.text)) for row in data)
         if worded > max(1, len(data) / 2) and all(row.is_data for row in rows[min(3, len(rows) // 2) :]):
@@ -110,15 +111,18 @@ def _delimiter(sample: Sequence[str], side: str) -> str | None:
     """The delimiter that most often leaves a number in its place; None stands for white space."""
 
     def fits(line: str, delimiter: str | None) -> bool:
-        if delimiter == "," and re.fullmatch(r"[\d.]++(,[\d.]++)++", _cut(line, None, side)[0]):
-            return False  # the comma may be part of the count
-        return _Row(0, *_cut(line, delimiter, side)).is_data
+        if delimiter == "," and re.fullmatch(r"[\d.]+(,[\d.]+)+", _split_count(line, None, side)[0]):
+            return False  # The comma may be part of the count.
+        return _Row(0, *_split_count(line, delimiter, side)).is_data
 
     return max(("\t", ";", ",", None), key=lambda mark: sum(fits(line[:10_000], mark) for line in sample))
 
 
-def _cut(line: str, delimiter: str | None, side: str) -> tuple[str, str]:
-    """A line's count and the rest of it."""
+def _split_count(line: str, delimiter: str | None, side: str) -> tuple[str, str]:
+    """A line's count, and the rest of it.
+
+    The csv module would not do here, because the rest may hold the delimiter and quotation marks as plain tokens.
+    """
     if delimiter is None:
         words = split_words(line) or [""]
         return words.pop(0 if side == "first" else -1), " ".join(words)
@@ -135,13 +139,13 @@ def _cut(line: str, delimiter: str | None, side: str) -> tuple[str, str]:
     return _unquoted(count), _unquoted(text)
 
 
-def _columns(line: str, delimiter: str) -> int:
+def _filled_cells(line: str, delimiter: str) -> int:
     cells = (QUOTED_CELL.sub("x", line) if '"' in line else line).split(delimiter)
     return sum(map(bool, map(str.strip, cells)))
 
 
 def _unquoted(cell: str) -> str:
-    """Quotation marks that stand as tokens at both ends stay."""
+    """A cell without a spreadsheet's quoting. Quotation marks that are tokens of their own stay."""
     cell = cell.strip()
     if cell[:1] == '"' and not (cell[:2] == '" ' and cell[-2:] == ' "') and (found := QUOTED_CELL.fullmatch(cell)):
         return found[1].replace('""', '"').strip()
@@ -155,7 +159,7 @@ def _decimal_mark(rows: Sequence[_Row], delimiter: str | None, name: str) -> str
         if count.isdigit():
             continue
         marks = re.findall("[.,]", count)
-        if GROUPED.fullmatch(count):
+        if AMBIGUOUS_NUMBER.fullmatch(count):
             doubtful = doubtful or (line, count, marks[0])
         elif marks and NUMBER.fullmatch(count):
             return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
@@ -170,6 +174,7 @@ def _decimal_mark(rows: Sequence[_Row], delimiter: str | None, name: str) -> str
 
 
 def _value(count: str, decimal: str) -> float:
+    """The count as a number, given the decimal mark; or NaN if it is not one."""
     whole, mark, fraction = count.partition(decimal)
     if not whole.isdigit() and re.fullmatch(r"\+?[1-9]\d{0,2}([.,'’ \xa0\u202f]\d{3})+", whole):
         whole = re.sub(r"\D", "", whole)

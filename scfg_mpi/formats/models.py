@@ -25,7 +25,7 @@ def load(path: PathLike, *, start: str | None = None, encoding: str | None = Non
         return read_grammar(
             decode_lines(chain([first], blocks), name, encoding), name, extension(path), start, encoding
         )
-    from scfg_mpi.formats.model_file import read_model  # h5py is slow to import
+    from scfg_mpi.formats.model_file import read_model  # h5py is slow to import.
 
     model, _ = read_model(b"".join([first, *blocks]), name)
     if start is None or start == model.as_rules().symbols[0]:

@@ -63,7 +63,7 @@ def find_files(paths: Paths) -> list[str]:
         for folder, folders, names in os.walk(path, onerror=_refuse, followlinks=True):
             skip = {name for name in folders + names if name.startswith(".") or NOT_DATA.fullmatch(name)}
             below = {os.path.realpath(os.path.join(folder, name)): name for name in sorted(set(folders) - skip)}
-            folders[:] = [name for real, name in below.items() if real not in seen]  # links may form a loop
+            folders[:] = [name for real, name in below.items() if real not in seen]  # Links may form a loop.
             seen.update(below)
             found += [os.path.join(folder, name) for name in names if name not in skip]
             ignored += sorted(name for name in skip if not name.startswith("."))
@@ -80,7 +80,7 @@ def read_blocks(path: PathLike) -> Iterator[bytes]:
     name = name_of(path)
     try:
         with nullcontext(sys.stdin.buffer) if os.fspath(path) == "-" else open(path, "rb") as file:
-            stream = _Counted(file)
+            stream = _CountingStream(file)
             unpack = next((how for magic, how in UNPACKERS.items() if re.match(magic, stream.head)), None)
             if unpack:
                 yield from _unpacked(unpack(stream), stream, name)
@@ -97,17 +97,17 @@ def _refuse(error: OSError, name: str = "") -> None:
     raise InputError(f"cannot be read: {error.strerror or error}", remedy, name or error.filename) from None
 
 
-def _unpacked(file: IO[bytes], stream: _Counted, name: str) -> Iterator[bytes]:
-    """Blocks are held back while the file grows implausibly, so that a refusal comes before any work."""
-    held: list[bytes] = []
+def _unpacked(file: IO[bytes], stream: _CountingStream, name: str) -> Iterator[bytes]:
+    """The unpacked blocks. They wait while the file grows implausibly, so that a refusal comes before any work."""
+    waiting: list[bytes] = []
     size = 0
     try:
         while block := file.read(BLOCK_BYTES):
-            held.append(block)
+            waiting.append(block)
             size += len(block)
             if size < limits.COMPRESSION_RATIO * stream.count:
-                yield from held
-                held.clear()
+                yield from waiting
+                waiting.clear()
             elif size > limits.SUSPECT_BYTES:
                 raise InputError(
                     f"unpacks to over {limits.COMPRESSION_RATIO} times its size, and past {size >> 20} MB",
@@ -116,11 +116,11 @@ def _unpacked(file: IO[bytes], stream: _Counted, name: str) -> Iterator[bytes]:
                 )
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"the compressed data is damaged ({error})", "copy the file again", name) from None
-    yield from held
+    yield from waiting
 
 
-class _Counted(io.RawIOBase):
-    """A stream whose first bytes can be looked at even in a pipe, and which counts what it gave."""
+class _CountingStream(io.RawIOBase):
+    """A stream whose first bytes can be looked at even in a pipe, and which counts the bytes that were read."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file, self.head, self.count = file, file.read(16), 0

@@ -33,6 +33,7 @@ class _Table(NamedTuple):
     delimiter: str
     quoted: bool
     records: list[Record]  # These begin with the header, if there is one.
+    first_line: str
 
     @property
     def first_row(self) -> list[str]:
@@ -56,7 +57,7 @@ def ask_for_column(lines: Lines, name: str) -> NoReturn:
 def column_lines(sample: Sample, rest: Lines, column: str) -> Lines | None:
     """The cells of one column, as numbered lines; or None if the file is not a table.
 
-    `column` is a name in the header, a key, or the position from 1 in a table that has no header.
+    `column` is a name in the header, a key, or the column's position from 1.
     """
     lines = chain(sample.rows, rest)
     if is_json_lines(sample):
@@ -65,7 +66,8 @@ def column_lines(sample: Sample, rest: Lines, column: str) -> Lines | None:
         names = table.first_row
         if column not in names:
             names = [name.casefold() for name in names]
-        if found := [at for at, name in enumerate(names) if name in (column, column.casefold())]:
+        found = [at for at, name in enumerate(names) if name in (column, column.casefold())]
+        if found and not column.isdecimal():
             if len(found) > 1:
                 raise InputError(f"{len(found)} columns are named {quote(column)}", "rename one", sample.name)
             return _without_empty_cells(_cells(lines, table, found[0], sample.name, header=True), sample.name)
@@ -89,9 +91,9 @@ def _possible_tables(sample: Sample, has_one_column: bool = False) -> Iterator[_
         for top, (_, cells) in enumerate(records[:HEADER_ROWS]):
             below = [len(other) == len(cells) for _, other in records[top + 1 :]]
             if len(cells) > 1 and below and sum(below) > len(below) / 2:
-                yield _Table(delimiter, quoted, records[top:])
+                yield _Table(delimiter, quoted, records[top:], rows[records[top][0] - 1][1])
     if has_one_column and (records := _sample_records(rows, "\t", quoted=True)):
-        yield _Table("\t", True, records)
+        yield _Table("\t", True, records, "")
 
 
 def _has_quoted_cells(rows: Sequence[Row]) -> bool:
@@ -149,9 +151,11 @@ def _has_header(table: _Table) -> bool:
     names, rows = table.first_row, [cells for _, cells in table.records[1:]]
     if not all(map(COLUMN_NAME.fullmatch, names)) or sum(map(bool, names)) < 1 + bool(names[0]):
         return False
+    if f" {table.delimiter} " in table.first_line:  # The delimiter is a token.
+        return False
     if any(map(USUAL_NAME.fullmatch, names)):
         return True
-    if any(" " in cell for cell in table.records[0][1]) or len(rows) < 2:
+    if " " in table.first_line or len(rows) < 2:
         return False
     return any(all(" " in cell.strip() for cell in column) for column in zip(*rows, strict=False))
 

@@ -15,42 +15,44 @@ from scfg_mpi.errors import InputError, quote, some
 from scfg_mpi.grammar.equations import conditioned, expected_uses, productive, reachable, total_probabilities, useful
 from scfg_mpi.grammar.rule_list import RuleList
 
-SLACK = 1e-6  # a grammar on the edge of consistency has its total only to about the root of the rounding error
-HAND_WRITTEN = 1000  # terminals, past which those in capitals are taken for words
-SUSPECTS = 50  # names that are compared with every symbol
-LEAK = 1e-10  # a cycle that is left with less probability is never left
+# On the edge of consistency, a grammar's total probability is known only to about the root of the rounding error.
+TOLERANCE = 1e-6
+MOST_TYPED_TERMINALS = 1000  # In a larger vocabulary, a terminal in capitals is no sign of a mistyped symbol.
+MOST_SUSPECTS = 50  # At most so many names are compared with every symbol.
+LEAST_EXIT = 1e-10  # A cycle that is left with less probability than this counts as never left.
 
 Names = tuple[str, ...]
 
 
 class Mass(NamedTuple):
-    total: float  # the probability of all sentences together
-    uses: Floats | None  # of each symbol in a sentence, given that it ends; None if infinite
+    total: float  # This is the probability of all sentences together.
+    uses: Floats | None  # A finite sentence uses each symbol so often on average. It is None if that is infinite.
     expected_length: float
 
     @property
     def consistent(self) -> bool:
-        return self.total > 1 - SLACK
+        return self.total > 1 - TOLERANCE
 
 
 @dataclass(frozen=True)
 class Diagnostics:
     consistent: bool
     total_probability: float
-    expected_length: float  # infinite for an inconsistent grammar, and on the edge of consistency
+    expected_length: float  # This is infinite for an inconsistent grammar, and on the edge of consistency.
     unreachable: tuple[str, ...]
     unproductive: tuple[str, ...]
-    suspects: tuple[tuple[str, str], ...]  # (a name that looks mistyped, the symbol that it is close to)
+    suspects: tuple[tuple[str, str], ...]  # Each is a name that looks mistyped, and the symbol that it is close to.
 
 
 def measure(rules: BinaryRules) -> Mass:
+    """The total probability of a grammar's sentences, and their expected size."""
     uses, total = expected_uses(rules), 1.0
     if uses is None or (uses @ abs(1 - rules.by_parent(rules.weight))) > 1e-9:
         totals = total_probabilities(rules)
         total = float(totals[0])
-        uses = expected_uses(conditioned(rules, totals)) if total <= 1 - SLACK else uses
-    if uses is None or total <= 1 - SLACK:
-        return Mass(1.0 if total > 1 - SLACK else total, uses, np.inf)
+        uses = expected_uses(conditioned(rules, totals)) if total <= 1 - TOLERANCE else uses
+    if uses is None or total <= 1 - TOLERANCE:
+        return Mass(1.0 if total > 1 - TOLERANCE else total, uses, np.inf)
     return Mass(total, uses, float(uses @ rules.by_parent(rules.weight * rules.is_lexical)))
 
 
@@ -82,12 +84,12 @@ def diagnose(grammar: RuleList) -> Diagnostics:
 def check_derives(grammar: RuleList) -> None:
     """Refuse a grammar with a cycle of unary rules that nothing leaves, or that derives nothing."""
     rules = grammar.binary_rules()
-    trapped = rules.by_parent(rules.weight * rules.is_unary) > 1 - LEAK
+    trapped = rules.by_parent(rules.weight * rules.is_unary) > 1 - LEAST_EXIT
     unary = rules.take(rules.is_unary & (rules.weight > 0))
-    while trapped.any():  # peel away the symbols that lead out of a cycle, or only into one
+    while trapped.any():  # Remove the symbols that lead out of a cycle, or only into one.
         entered = np.zeros_like(trapped)
         entered[unary.left[trapped[unary.parent]]] = True
-        kept = trapped & entered & (unary.by_parent(unary.weight * ~trapped[unary.left]) < LEAK)
+        kept = trapped & entered & (unary.by_parent(unary.weight * ~trapped[unary.left]) < LEAST_EXIT)
         if (kept == trapped).all():
             names = [grammar.symbols[i] for i in np.flatnonzero(trapped)]
             raise InputError(
@@ -102,7 +104,7 @@ def check_derives(grammar: RuleList) -> None:
 
 def _suspects(grammar: RuleList, unreachable: Names, unproductive: Names) -> tuple[tuple[str, str], ...]:
     """Names that are close to a symbol's and look wrong: useless symbols, and rare terminals used like symbols."""
-    if grammar.labels:  # a program named these symbols
+    if grammar.labels:  # A program named these symbols, so none is mistyped.
         return ()
     shapes, symbols = grammar.shapes, set(grammar.symbols)
     lengths, is_word = np.repeat(np.diff(shapes.offsets), np.diff(shapes.offsets)), shapes.children < 0
@@ -112,10 +114,10 @@ def _suspects(grammar: RuleList, unreachable: Names, unproductive: Names) -> tup
         word
         for m, word in enumerate(grammar.terminals)
         if uses[m] <= 2 and len(word) > 1 and word not in symbols
-        if m in beside_others or (word.isupper() and len(uses) <= HAND_WRITTEN)
+        if m in beside_others or (word.isupper() and len(uses) <= MOST_TYPED_TERMINALS)
     ]
     found: dict[str, str] = {}
-    for name in [*odd, *unproductive, *unreachable][:SUSPECTS]:
+    for name in [*odd, *unproductive, *unreachable][:MOST_SUSPECTS]:
         if name not in found.values() and (meant := nearest_symbol(name, grammar.symbols)):
             found[name] = meant
     return tuple(found.items())

@@ -1,4 +1,4 @@
-"""The equations that a grammar sets for its own symbols: what they reach, derive and weigh."""
+"""The equations that a grammar sets for its own symbols: which are reached, which derive strings, and how probably."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from scfg_mpi.chart.binary import BinaryRules
 
 
 def productive(rules: BinaryRules) -> Bools:
-    """The symbols that derive some string, perhaps the empty one."""
+    """For each symbol, whether it derives some string, perhaps the empty one."""
     return shortest_yields(rules) < np.inf
 
 
@@ -20,29 +20,29 @@ def shortest_yields(rules: BinaryRules) -> Floats:
     rules = rules.take(rules.weight > 0)
     lengths = np.full(rules.size, np.inf)
     while len(rules.weight):
-        offers = rules.is_lexical + sum(rules.children(lengths, 0))
-        if not (offers < lengths[rules.parent]).any():
+        candidates = rules.is_lexical + sum(rules.children(lengths, 0))
+        if not (candidates < lengths[rules.parent]).any():
             break
-        np.minimum.at(lengths, rules.parent, offers)
+        np.minimum.at(lengths, rules.parent, candidates)
         rules = rules.take(rules.left >= 0)
     return lengths
 
 
 def useful(rules: BinaryRules) -> Bools:
-    """The rules that some derivation of a string uses."""
+    """For each rule, whether some derivation of a string uses it."""
     left, right = rules.children(productive(rules))
     live = (rules.weight > 0) & left & right
     return live & reachable(rules.take(live))[rules.parent]
 
 
 def reachable(rules: BinaryRules) -> Bools:
-    """The symbols that the start symbol leads to."""
+    """For each symbol, whether the start symbol leads to it."""
     rules = rules.take((rules.weight > 0) & (rules.left >= 0))
-    reached = np.zeros(rules.size + 1, bool)  # the last place takes the children that are absent
+    reached = np.zeros(rules.size + 1, bool)  # The last entry stands for an absent child.
     reached[0] = True
-    while (fired := reached[rules.parent]).any():
-        reached[rules.left[fired]] = reached[rules.right[fired]] = True
-        rules = rules.take(~fired)
+    while (is_reached_rule := reached[rules.parent]).any():
+        reached[rules.left[is_reached_rule]] = reached[rules.right[is_reached_rule]] = True
+        rules = rules.take(~is_reached_rule)
     return reached[:-1]
 
 
@@ -51,7 +51,7 @@ def total_probabilities(rules: BinaryRules) -> Floats:
 
     Convergence is quadratic, except on the very edge of consistency, where each step gains one bit.
     """
-    from scfg_mpi.chart.closure import solve  # SciPy is slow to import
+    from scfg_mpi.chart.closure import solve  # SciPy is slow to import.
 
     left, right = rules.children(productive(rules))
     rules = rules.take(left & right & (rules.weight > 0))
@@ -73,7 +73,7 @@ def total_probabilities(rules: BinaryRules) -> Floats:
 
 
 def conditioned(rules: BinaryRules, totals: Floats) -> BinaryRules:
-    """The same derivations, each divided by its symbol's total: every parent's weights then sum to one."""
+    """The rules given that their derivations end. `totals` is each symbol's probability of that."""
     left, right = rules.children(totals)
     return replace(rules, weight=ratio(rules.weight * left * right, totals[rules.parent]))
 

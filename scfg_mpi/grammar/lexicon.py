@@ -9,14 +9,14 @@ from itertools import pairwise
 
 from scfg_mpi.corpus.tokens import UNKNOWN, word_classes
 
-RARE = 2  # words seen at most this often show how unseen ones behave
-SUPPORT = 3  # rare words that a class needs to stand by itself
-SMOOTHED = 10  # words seen at most this often may also take the tags of their class
-CLASS_WEIGHT = 0.3  # occurrences of such a word that are dealt out by its class
-BROADER_WEIGHT = 2.0  # likewise occurrences of a class, by the next broader one
-LEAST = 0.02  # what a tag needs in a class, over the likeliest tag's share
-CAPITAL_WEIGHT = 0.3  # occurrences of a capitalised word that are dealt out by its form in lower case
-CAPITALISED = 3  # words seen this often are also expected with a capital
+RARE_COUNT = 2  # Words that are seen at most this often show how unseen words behave.
+CLASS_SUPPORT = 3  # A class of unknown words is used only if so many rare words fall into it.
+SMOOTHED_COUNT = 10  # A word that is seen at most this often may also take the tags of its class.
+CLASS_WEIGHT = 0.3  # Such a word gets so many extra occurrences, divided among tags as its class's are.
+BROADER_WEIGHT = 2.0  # A class gets so many extra occurrences, divided as those of the next broader class are.
+LEAST_SHARE = 0.02  # A class loses the tags that are less probable than this, relative to its likeliest tag.
+CAPITAL_WEIGHT = 0.3  # A capitalised word gets so many extra occurrences, divided as its lower-case form's are.
+CAPITALISED_COUNT = 3  # A word that is seen at least this often is also expected with a capital.
 
 Shares = dict[str, float]
 
@@ -25,18 +25,18 @@ Shares = dict[str, float]
 class Lexicon:
     """Weights of the words under each tag. A class of unknown words, such as <unk:x:ing>, counts as a word."""
 
-    words: Mapping[str, Shares] = field(default_factory=dict)  # a tag that is not here keeps the treebank's counts
-    unknown: str | None = None  # the class of last resort
-    adapted: bool = False  # the words are from another treebank than the grammar, whose own then do not count
+    words: Mapping[str, Shares] = field(default_factory=dict)  # A tag that is absent keeps its treebank counts.
+    unknown: str | None = None  # A word in none of the other classes gets this one.
+    adapted: bool = False  # The words come from another treebank than the rules, and replace that one's words.
 
 
 def count_lexicon(pairs: Iterable[tuple[str, str]], smoothing: bool, min_count: int, adapted: bool) -> Lexicon:
-    """From (tag, word) pairs. Words seen less than `min_count` times give way to their classes."""
+    """Count (tag, word) pairs. A word that is seen less than `min_count` times is replaced by its class."""
     tags_of: dict[str, Counter[str]] = defaultdict(Counter)
     for tag, word in pairs:
         tags_of[word][tag] += 1
     fewest = min((tags.total() for tags in tags_of.values()), default=0)
-    limit = max(RARE, fewest, min_count - 1) if smoothing else min_count - 1
+    limit = max(RARE_COUNT, fewest, min_count - 1) if smoothing else min_count - 1
     rare = {word: tags for word, tags in tags_of.items() if tags.total() <= limit}
     shares = _class_shares(rare)
     sizes = Counter(dict.fromkeys(shares, 0))
@@ -45,7 +45,7 @@ def count_lexicon(pairs: Iterable[tuple[str, str]], smoothing: bool, min_count: 
     entries = {name: _scaled(shares[name], max(size, 0.5)) for name, size in sizes.items()}
     for word, tags in tags_of.items():
         if tags.total() >= min_count:
-            guessed = shares[_class_of(word, shares)] if smoothing and tags.total() <= SMOOTHED else {}
+            guessed = shares[_class_of(word, shares)] if smoothing and tags.total() <= SMOOTHED_COUNT else {}
             entries[word] = _added(tags, _scaled(guessed, CLASS_WEIGHT))
     if smoothing:
         _add_capitals(entries, tags_of, shares)
@@ -63,7 +63,7 @@ def _add_capitals(entries: dict[str, Shares], tags_of: Mapping[str, Counter[str]
         return
     for word, capital in capitals.items():
         tags = tags_of[word]
-        if capital in entries or (word in entries and tags.total() >= CAPITALISED):
+        if capital in entries or (word in entries and tags.total() >= CAPITALISED_COUNT):
             own = entries.get(capital) or _scaled(shares[_class_of(capital, shares)], CLASS_WEIGHT)
             entries[capital] = _added(own, _scaled(tags, CAPITAL_WEIGHT / tags.total()))
 
@@ -81,7 +81,7 @@ def _added(first: Mapping[str, float], second: Shares) -> Shares:
 
 
 def _class_shares(rare: Mapping[str, Counter[str]]) -> dict[str, Shares]:
-    """P(tag | class) for each class with enough support, leaning on the next broader one."""
+    """P(tag | class) for each class with enough rare words, smoothed towards the next broader class."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     support: Counter[str] = Counter()
     broader: dict[str, str] = {}
@@ -99,5 +99,7 @@ def _class_shares(rare: Mapping[str, Counter[str]]) -> dict[str, Shares]:
         prior = shares(broader[name])
         return {tag: (own[tag] + BROADER_WEIGHT * p) / (total + BROADER_WEIGHT) for tag, p in prior.items()}
 
-    found = {name: shares(name) for name in sorted(counts) if support[name] >= SUPPORT or name == UNKNOWN}
-    return {name: {t: p for t, p in tags.items() if p >= LEAST * max(tags.values())} for name, tags in found.items()}
+    found = {name: shares(name) for name in sorted(counts) if support[name] >= CLASS_SUPPORT or name == UNKNOWN}
+    return {
+        name: {t: p for t, p in tags.items() if p >= LEAST_SHARE * max(tags.values())} for name, tags in found.items()
+    }

@@ -26,8 +26,8 @@ def to_cnf(grammar: RuleList) -> RuleGrammar:
     one symbol that derives nothing keeps that, so that normalising the file again changes nothing.
     """
     binary = grammar.binary_rules()
-    form = NonEmpty(binary)
-    rules = without_unary(conditioned(form.rules, (1 - form.empty) * productive(form.rules)))
+    non_empty = NonEmpty(binary)
+    rules = without_unary(conditioned(non_empty.rules, (1 - non_empty.empty) * productive(non_empty.rules)))
     if not (rules.parent == 0).any():
         raise InputError(
             "the grammar derives only the empty string, so it has no normal form", "add a rule with a word"
@@ -35,7 +35,7 @@ def to_cnf(grammar: RuleList) -> RuleGrammar:
     names = _Names(grammar.symbols + grammar.terminals)
     symbols = [*grammar.symbols, *(names.fresh("X") for _ in range(binary.size - len(grammar.symbols)))]
     labels = [*(grammar.labels or grammar.symbols), *[""] * (binary.size - len(grammar.symbols))]
-    start, empty = 0, float(form.empty[0])
+    start, empty = 0, float(non_empty.empty[0])
     rules = rules.take(useful(rules))
     if empty > 0:
         warn(f"the empty string keeps its probability, {empty:.6g}, in an empty rule of a new start symbol")
@@ -43,14 +43,14 @@ def to_cnf(grammar: RuleList) -> RuleGrammar:
         symbols.append(names.fresh(symbols[0]))
         labels.append(labels[0])
         top = replace(top, parent=np.full_like(top.parent, start), weight=top.weight * (1 - empty))
-        rules = rules.joined(top).joined(_rules(rules, [start], NONE, [empty]))
+        rules = rules.joined(top).joined(_new_rules(rules, [start], NONE, [empty]))
     totals = sum_by(rules.parent, rules.weight, len(symbols))
     if len(leaking := np.flatnonzero((totals > 0) & (totals < 1 - 1e-9))):
         symbols.append(names.fresh("DEAD"))
         labels.append(symbols[-1])
         warn(f"derivations that never end had some probability, which the symbol {symbols[-1]} now holds")
-        sink = len(symbols) - 1
-        rules = rules.joined(_rules(rules, [*leaking, sink], sink, [*(1 - totals[leaking]), 1.0]))
+        dead_symbol = len(symbols) - 1
+        rules = rules.joined(_new_rules(rules, [*leaking, dead_symbol], dead_symbol, [*(1 - totals[leaking]), 1.0]))
     result = RuleGrammar.from_binary_rules(rules, tuple(symbols), grammar)
     result = replace(result, labels=tuple(labels) if grammar.labels else None)
     used = np.union1d(rules.left[rules.left >= 0], rules.right[rules.right >= 0])
@@ -79,7 +79,8 @@ def without_unary(rules: BinaryRules) -> BinaryRules:
     return replace(copies.take(first), weight=sum_by(same.ravel(), copies.weight, len(first)))
 
 
-def _rules(like: BinaryRules, parents: list[int], child: int, weights: list[float]) -> BinaryRules:
+def _new_rules(like: BinaryRules, parents: list[int], child: int, weights: list[float]) -> BinaryRules:
+    """A rule `parent -> child child` for each of `parents`. If `child` is NONE, these are empty rules."""
     children = np.full(len(parents), child)
     return replace(
         like,
@@ -92,7 +93,7 @@ def _rules(like: BinaryRules, parents: list[int], child: int, weights: list[floa
 
 
 class _Names:
-    """Names such as X_1 that are not the user's."""
+    """Makes new names, such as X_1, that differ from all the user's."""
 
     def __init__(self, taken: tuple[str, ...]) -> None:
         self.taken, self.numbers = set(taken), count(1)

@@ -10,22 +10,26 @@ from typing import NamedTuple
 
 from scfg_mpi.corpus.tokens import Tokenization
 from scfg_mpi.corpus.tree import CLOSE, ROOT, Tree, is_phrase_label
+from scfg_mpi.errors import warn
 from scfg_mpi.grammar.lexicon import Lexicon
 from scfg_mpi.grammar.model import Terminal
 from scfg_mpi.grammar.rules import RuleGrammar
 
-TAG_BACKOFF = 3.0  # for each different word under a tag in context, occurrences that follow the plain tag
-HEADED_SHARE, HEADED_COUNT = 0.6, 100  # of a label's phrases, that must begin with their head for it to be marked
-FRAGMENTS_SHARE = 1e-9  # of sentences that are a mere row of phrases: so small that any whole parse tends to win
+TAG_BACKOFF = 3.0  # A tag in context gets so many extra uses of the plain tag for each different word under it.
+# A label is marked with its head's tag if this share of its phrases, and at least so many, begin with their head.
+HEADED_SHARE, HEADED_COUNT = 0.6, 100
+FRAGMENTS_SHARE = 1e-9  # This is the probability of a mere row of phrases. It is so small that a whole parse wins.
 
 
 class Symbol(NamedTuple):
+    """A treebank's label with the context that it remembers."""
+
     label: str
     ancestors: tuple[str, ...] = ()
-    after: tuple[str, ...] | None = None  # for the rest of a long rule, the siblings just before it
+    after: tuple[str, ...] | None = None  # The symbol for the rest of a long rule remembers these earlier siblings.
     is_tag: bool = False
     hidden: bool = False
-    head: str = ""  # the tag that a phrase such as a VP begins with
+    head: str = ""  # A phrase such as a VP remembers the tag that it begins with.
 
     def __str__(self) -> str:
         name = "^".join([self.label + (self.head and f"_{self.head}"), *self.ancestors])
@@ -33,7 +37,7 @@ class Symbol(NamedTuple):
 
 
 Child = Symbol | Terminal
-Local = tuple[Symbol, tuple[Child, ...]]
+LocalTree = tuple[Symbol, tuple[Child, ...]]
 Weights = dict[Symbol, dict[tuple[Child, ...], float]]
 START, FRAGMENTS = Symbol(ROOT), Symbol("FRAGMENTS", hidden=True)
 
@@ -42,15 +46,18 @@ class Context(NamedTuple):
     """What a symbol remembers besides its label."""
 
     ancestors: int
-    siblings: int | None  # None keeps long rules whole
+    siblings: int | None  # None keeps long rules whole.
     heads: bool
+    heads_were_asked_for: bool = False
 
 
 def count_grammar(
     trees: Sequence[Tree], lexicon: Lexicon, context: Context, smoothing: bool, tokenization: Tokenization
 ) -> RuleGrammar:
     """Relative frequencies of rules over symbols such as NP^S, an NP under S, and @NP|DT, an NP's rest after a DT."""
-    headed = _headed(trees) if context.heads else set()
+    headed = _head_first_labels(trees) if context.heads else set()
+    if context.heads_were_asked_for and not headed:
+        warn(f"--heads has no effect: no label has {HEADED_COUNT} phrases that mostly begin with their head")
     found = Counter(local for tree in trees for local in _local_trees(tree, context.ancestors, headed))
     weights: Weights = defaultdict(dict)
     for local, count in found.items():
@@ -66,20 +73,19 @@ def count_grammar(
     return replace(grammar, tokenization=replace(tokenization, unknown=unknown))
 
 
-def _headed(trees: Sequence[Tree]) -> set[str]:
+def _head_first_labels(trees: Sequence[Tree]) -> set[str]:
     """The labels whose phrases mostly begin with a word and go on with a phrase: in English, VP and PP."""
     seen: Counter[str] = Counter()
-    fitting: Counter[str] = Counter()
+    head_first: Counter[str] = Counter()
     for tree in trees:
         seen.update(phrase.label for phrase in tree.phrases)
         pairs = pairwise(tree.phrases)
-        fitting.update(outer.label for outer, inner in pairs if outer.start + 1 == inner.start < outer.end)
-    return {label for label, count in fitting.items() if count >= max(HEADED_SHARE * seen[label], HEADED_COUNT)} - {
-        ROOT
-    }
+        head_first.update(outer.label for outer, inner in pairs if outer.start + 1 == inner.start < outer.end)
+    del head_first[ROOT]
+    return {label for label, count in head_first.items() if count >= max(HEADED_SHARE * seen[label], HEADED_COUNT)}
 
 
-def _local_trees(tree: Tree, ancestors: int, headed: Collection[str]) -> Iterator[Local]:
+def _local_trees(tree: Tree, ancestors: int, headed: Collection[str]) -> Iterator[LocalTree]:
     """Each node with its children, under a root labelled TOP. A tag remembers its parent at most."""
     events = list(tree.events())
     if events[0] == (ROOT, None) and tree.phrases[0].end == len(tree.words):
@@ -103,8 +109,8 @@ def _local_trees(tree: Tree, ancestors: int, headed: Collection[str]) -> Iterato
     yield START, tuple(stack[0][1])
 
 
-def _binarized(whole: Symbol, children: tuple[Child, ...], context: Context) -> Iterator[Local]:
-    """The rest of a long rule keeps just the ancestors that its children show."""
+def _binarized(whole: Symbol, children: tuple[Child, ...], context: Context) -> Iterator[LocalTree]:
+    """Split a long rule into binary ones. A symbol for its rest keeps only the ancestors that its children need."""
     parent = whole
     if context.siblings is not None:
         labels = [child.label if isinstance(child, Symbol) else str(child) for child in children]
@@ -158,11 +164,12 @@ def _with_phrases_over_words(weights: Weights, totals: dict[Symbol, float]) -> W
 
 
 def _named(weights: Weights) -> RuleGrammar:
+    """The normalised grammar, with a name of its own for each symbol, and the label that trees show for it."""
     names: dict[Symbol, str] = {}
     labels: dict[str, str] = {}
     for symbol in weights:
         name = str(symbol)
-        while name in labels:  # a label that is both a tag and a phrase's, or that holds our marks
+        while name in labels:  # A label may name both a tag and a phrase, or may itself contain ^ or @.
             name += "'"
         names[symbol], labels[name] = name, "" if symbol.hidden else symbol.label
     rules = (

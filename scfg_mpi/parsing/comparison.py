@@ -31,18 +31,20 @@ class Labelled(NamedTuple):
 
 
 class Unlabelled(NamedTuple):
-    words: int  # without punctuation, like the next three
+    """One tree's counts of spans."""
+
+    words: int  # This and the next three are counted without punctuation.
     matched: int
     gold: int
     test: int
-    phrases: int  # with punctuation, and with the whole sentence
-    compatible: int
+    phrases: int  # These are the test's spans, with punctuation and with the whole sentence.
+    compatible: int  # So many of those cross no gold span.
 
 
 @dataclass(frozen=True)
 class Comparison:
     labelled: Labelled
-    unlabelled: Unlabelled | None  # None if the words differ
+    unlabelled: Unlabelled | None  # This is None if the words differ.
     problem: str | None
 
 
@@ -54,27 +56,27 @@ def compare(gold: Tree, test: Tree, parameters: Parameters) -> Comparison:
     length = length_of(gold, parameters)
     gold, test = (tree.without([_is_absent(tag, parameters) for tag in tree.tags]) for tree in (gold, test))
     aligned = _difference(gold, test, parameters) is None
-    gold_gone, test_gone = ([tag in parameters.deleted for tag in tree.tags] for tree in (gold, test))
+    gold_deleted, test_deleted = ([tag in parameters.deleted for tag in tree.tags] for tree in (gold, test))
     if aligned and parameters.delete_by_gold_tags:
-        test_gone = gold_gone
-    elif aligned and sum(gold_gone) != sum(test_gone):
+        test_deleted = gold_deleted
+    elif aligned and sum(gold_deleted) != sum(test_deleted):
         for i, word in enumerate(gold.words):
             if word in QUOTES and {gold.tags[i], test.tags[i]} <= parameters.quote_labels:
-                gold_gone[i] = test_gone[i] = gold_gone[i] and test_gone[i]
-    bare_gold, bare_test = gold.without(gold_gone), test.without(test_gone)
-    problem = _difference(bare_gold, bare_test, parameters)
+                gold_deleted[i] = test_deleted[i] = gold_deleted[i] and test_deleted[i]
+    scored_gold, scored_test = gold.without(gold_deleted), test.without(test_deleted)
+    problem = _difference(scored_gold, scored_test, parameters)
     unlabelled = None
     if aligned:
-        unlabelled = _unlabelled(gold, test, bare_gold, test.without(gold_gone))
+        unlabelled = _unlabelled(gold, test, scored_gold, test.without(gold_deleted))
     elif not problem:
-        unlabelled = _unlabelled(bare_gold, bare_test, bare_gold, bare_test)
-    if not bare_test.words:
+        unlabelled = _unlabelled(scored_gold, scored_test, scored_gold, scored_test)
+    if not scored_test.words:
         return Comparison(Labelled(length, SKIPPED), unlabelled, "the test tree has no words to score")
     if problem:
         return Comparison(
             Labelled(length, ERROR), unlabelled, "punctuation is tagged differently" if aligned else problem
         )
-    return Comparison(_labelled(length, bare_gold, bare_test, parameters), unlabelled, None)
+    return Comparison(_labelled(length, scored_gold, scored_test, parameters), unlabelled, None)
 
 
 def branching(gold: Tree, side: str, parameters: Parameters) -> Tree:
@@ -90,6 +92,7 @@ def branching(gold: Tree, side: str, parameters: Parameters) -> Tree:
 
 
 def _is_absent(tag: str | None, parameters: Parameters) -> bool:
+    """Whether a word with this tag is no part of the sentence at all, as under -NONE-."""
     return tag in parameters.deleted and tag in parameters.deleted_for_length
 
 
@@ -98,6 +101,7 @@ def _same(a: str | None, b: str | None, equal: frozenset[frozenset[str]]) -> boo
 
 
 def _difference(gold: Tree, test: Tree, parameters: Parameters) -> str | None:
+    """How the two trees' words differ, or None if they are the same."""
     if len(gold.words) != len(test.words):
         return f"{len(test.words)} words against the gold tree's {len(gold.words)}"
     for wanted, offered in zip(gold.words, test.words, strict=True):
@@ -131,14 +135,16 @@ def _labelled(length: int, gold: Tree, test: Tree, parameters: Parameters) -> La
     return Labelled(length, VALID, matched, len(wanted), len(offered), crossed, len(gold.words), tags)
 
 
-def _unlabelled(gold: Tree, test: Tree, bare_gold: Tree, bare_test: Tree) -> Unlabelled:
+def _unlabelled(gold: Tree, test: Tree, scored_gold: Tree, scored_test: Tree) -> Unlabelled:
     def spans(tree: Tree) -> set[tuple[int, int]]:
         return {(start, end) for _, start, end, _ in tree.phrases if end - start > 1}
 
-    wanted, offered = (spans(tree) - {(0, len(tree.words))} for tree in (bare_gold, bare_test))
+    wanted, offered = (spans(tree) - {(0, len(tree.words))} for tree in (scored_gold, scored_test))
     phrases = list(spans(test))
     compatible = len(phrases) - _crossing(phrases, list(spans(gold)))
-    return Unlabelled(len(bare_gold.words), len(wanted & offered), len(wanted), len(offered), len(phrases), compatible)
+    return Unlabelled(
+        len(scored_gold.words), len(wanted & offered), len(wanted), len(offered), len(phrases), compatible
+    )
 
 
 def _crossing(spans: list[tuple[int, int]], brackets: list[tuple[int, int]]) -> int:

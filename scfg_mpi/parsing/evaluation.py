@@ -11,8 +11,8 @@ from scfg_mpi.formats.corpora import PlacedTree
 from scfg_mpi.formats.evalb import Parameters
 from scfg_mpi.parsing.comparison import ERROR, SKIPPED, VALID, Comparison, Labelled, compare, length_of
 
-NOTHING = Tree((), (), ())
-NAMED = 20  # trees that a warning names
+EMPTY_TREE = Tree((), (), ())
+MOST_NAMED = 20  # A warning names at most so many trees.
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Evaluation:
     sentence_f1: float | None
     bracketing_accuracy: float | None
     sentences: int
-    valid: int  # the sentences in the labelled scores
+    valid: int  # These sentences count in the labelled scores.
     errors: int
     skipped: int
-    mismatched: tuple[str, ...]  # each of the others, with the reason
-    short: Evaluation | None  # the same for the sentences up to `cutoff` words
+    mismatched: tuple[str, ...]  # This names each of the others, with the reason.
+    short: Evaluation | None  # This has the same figures for the sentences of up to `cutoff` words.
     cutoff: int
     rows: tuple[Labelled, ...] = field(repr=False)
 
@@ -51,9 +51,9 @@ def evaluate_trees(
     short = _summary([row for row in found if row[0].labelled.length <= parameters.cutoff], parameters, None)
     result = _summary(found, parameters, short)
     if result.mismatched:
-        more = ["... `--json` lists the rest"] * (len(result.mismatched) > NAMED)
+        more = ["... `--json` lists the rest"] * (len(result.mismatched) > MOST_NAMED)
         heading = f"{counted(len(result.mismatched), 'tree')} left out of the labelled scores, as EVALB does:"
-        warn("\n  ".join([heading, *result.mismatched[:NAMED], *more]))
+        warn("\n  ".join([heading, *result.mismatched[:MOST_NAMED], *more]))
     return result
 
 
@@ -71,8 +71,8 @@ def _pairs(
         one_a_line = [line for _, line, _ in gold] == list(range(1, len(gold) + 1)) and len(by_line) == len(test)
         if len(kept(gold)) == len(kept(test)):
             gold, test = kept(gold), kept(test)
-        elif one_a_line and len(test) < max(by_line) <= len(gold):  # a blank line stands for a parse that failed
-            test = [by_line.get(line, PlacedTree(test[0].file, line, NOTHING)) for _, line, _ in gold]
+        elif one_a_line and len(test) < max(by_line) <= len(gold):  # A blank line is a parse that failed.
+            test = [by_line.get(line, PlacedTree(test[0].file, line, EMPTY_TREE)) for _, line, _ in gold]
         else:
             pairs = zip(kept(gold), kept(test), strict=False)
             first = next((b for a, b in pairs if compare(a[2], b[2], parameters).unlabelled is None), test[-1])

@@ -21,18 +21,18 @@ from scfg_mpi.report.style import shortened, svg
 from scfg_mpi.report.symbols import Usage
 from scfg_mpi.version import __version__
 
-SYMBOLS, EVENTS = 1000, 200  # the most that are listed
-DRAWN, LEGIBLE = 4, 10  # the samples that get a tree are those nearest to this many tokens
+SYMBOLS, EVENTS = 1000, 200  # The page lists at most so many symbols, and so many steps of a search.
+DRAWN_TREES, IDEAL_TOKENS = 4, 10  # The samples that are drawn as trees are those nearest to the ideal length.
 
 
 @dataclass(frozen=True)
 class Examples:
     trees: Sequence[Tree]
-    note: str  # how they were chosen, or why there are none
+    note: str  # This says how they were chosen, or why there are none.
 
 
 def page(title: str, model: Model, summary: Any, samples: Examples, parses: Examples | None) -> str:
-    """`summary` is what `show` gives."""
+    """The page as HTML. `summary` is the result of `show`."""
     history, usage = model.history or History(), Usage(model.as_rules())
     environment = Environment(
         loader=PackageLoader("scfg_mpi.report"),
@@ -62,9 +62,11 @@ def page(title: str, model: Model, summary: Any, samples: Examples, parses: Exam
         symbols=usage.symbols(SYMBOLS),
         all_symbols=len(usage.grammar.symbols),
         samples=samples,
-        drawn=sorted((tree for tree in samples.trees if tree.words), key=lambda t: abs(len(t.words) - LEGIBLE))[:DRAWN],
+        drawn=sorted((tree for tree in samples.trees if tree.words), key=lambda t: abs(len(t.words) - IDEAL_TOKENS))[
+            :DRAWN_TREES
+        ],
         parses=parses,
-        joint="" if model.tokenization.tokens == "chars" else " ",
+        token_separator="" if model.tokenization.tokens == "chars" else " ",
     )
 
 

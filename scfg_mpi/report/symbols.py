@@ -16,20 +16,20 @@ from scfg_mpi.grammar.diagnostics import measure
 from scfg_mpi.grammar.model import Rule
 from scfg_mpi.grammar.rule_list import RuleList
 
-RULES, PHRASES = 8, 5  # shown for a symbol
-SEARCHED = 30  # of a symbol's rules, those with the likeliest derivations are searched for phrases
-NEGLIGIBLE = 1e-6  # a rule this far below its symbol's likeliest is not shown, nor searched
-WORDS = 16  # kept of a phrase
+RULES, PHRASES = 8, 5  # So many of each are shown for a symbol.
+SEARCHED_RULES = 30  # So many of a symbol's rules, those with the likeliest derivations, are searched for phrases.
+NEGLIGIBLE = 1e-6  # A rule this far below its symbol's likeliest one is neither shown nor searched.
+WORDS = 16  # A longer phrase is cut to so many words.
 
 
 class Phrase(NamedTuple):
-    words: tuple[str, ...]  # ends with an ellipsis if it is cut
-    probability: float  # of its best derivation from the symbol
+    words: tuple[str, ...]  # The last is an ellipsis if the phrase was cut.
+    probability: float  # This is that of the phrase's best derivation from the symbol.
 
 
 class Symbol(NamedTuple):
     name: str
-    uses: float | None  # in a sentence; None if those of some symbol are infinite
+    uses: float | None  # This is the expected number in a sentence, or None if any symbol's is infinite.
     rules: list[Rule]
     other_rules: int
     phrases: list[Phrase]
@@ -47,12 +47,12 @@ class Usage:
 
     @cached_property
     def uses(self) -> Floats | None:
-        """Of each symbol in a sentence, if they are finite."""
+        """How often a sentence uses each symbol on average, or None if that is infinite for some symbol."""
         return measure(self.binary).uses
 
     @cached_property
     def weights(self) -> Floats:
-        """The uses; or failing those, each symbol's share of the first levels of a tree."""
+        """How much each symbol matters: its uses, or if those are infinite, its share of a tree's first 50 levels."""
         if self.uses is not None:
             return self.uses[: len(self.grammar.symbols)]
         children, level = self.binary.matrix(self.binary.weight, self.binary.weight).T, np.eye(1, self.binary.size)[0]
@@ -63,12 +63,12 @@ class Usage:
         return total[: len(self.grammar.symbols)]
 
     def symbols(self, most: int) -> list[Symbol]:
-        """The start symbol and then the most used."""
+        """Up to `most` symbols: the start symbol, and then the most used ones."""
         grammar, size = self.grammar, len(self.grammar.symbols)
         parents, phrases = grammar.shapes.parents, _likeliest_phrases(self.binary, grammar.terminals)
         totals = sum_by(parents, grammar.probabilities > 0, size)
         rules = defaultdict(list)
-        for index in _best_of_each(parents, _notable(parents, grammar.probabilities), RULES).tolist():
+        for index in _best_of_each(parents, _logs_of_notable(parents, grammar.probabilities), RULES).tolist():
             rules[int(parents[index])].append(index)
         return [
             Symbol(
@@ -82,7 +82,7 @@ class Usage:
         ]
 
 
-def _notable(parents: Ints, probabilities: Floats) -> Floats:
+def _logs_of_notable(parents: Ints, probabilities: Floats) -> Floats:
     """Log-probabilities, with minus infinity for the rules that EM has all but removed."""
     greatest = np.zeros(parents.max() + 1)
     np.maximum.at(greatest, parents, probabilities)
@@ -90,7 +90,7 @@ def _notable(parents: Ints, probabilities: Floats) -> Floats:
 
 
 def _best_of_each(groups: Ints, scores: Floats, count: int) -> Ints:
-    """The places of each group's `count` greatest finite scores, by group, the greatest first."""
+    """The indices of each group's `count` greatest finite scores. They are sorted by group, and then by score."""
     order = np.argsort(groups, kind="stable")
     found = []
     for places in np.split(order, offsets_of(np.bincount(groups))[1:-1]):
@@ -102,26 +102,29 @@ def _best_of_each(groups: Ints, scores: Floats, count: int) -> Ints:
 
 
 def _likeliest_phrases(rules: BinaryRules, terminals: tuple[str, ...]) -> dict[int, list[Phrase]]:
-    """Best first from the words up: no phrase is likelier than its parts, so each is final when it leaves the heap."""
-    rules = rules.take(_best_of_each(rules.parent, _best_derivations(rules), SEARCHED))
+    """Each symbol's likeliest phrases, by a best-first search from the words upwards.
+
+    No phrase is likelier than its parts, so a phrase's probability is final when it leaves the heap.
+    """
+    rules = rules.take(_best_of_each(rules.parent, _best_derivations(rules), SEARCHED_RULES))
     heap: list[tuple[float, int, tuple[str, ...]]] = []
-    users = defaultdict(list)
+    rules_above = defaultdict(list)  # A child has (parent, sibling, weight, whether it is on the left) for each rule.
     columns = (rules.parent, rules.left, rules.right, rules.terminal, rules.weight)
     for parent, left, right, terminal, weight in zip(*(column.tolist() for column in columns), strict=True):
         if left < 0:
             heapq.heappush(heap, (-weight, parent, (terminals[terminal],) if terminal >= 0 else ()))
             continue
-        users[left].append((parent, right, weight, True))
-        users[right].append((parent, left, weight, False))
-    found: dict[int, list[Phrase]] = defaultdict(list, {-1: [Phrase((), 1.0)]})  # a child that is absent
+        rules_above[left].append((parent, right, weight, True))
+        rules_above[right].append((parent, left, weight, False))
+    found: dict[int, list[Phrase]] = defaultdict(list, {-1: [Phrase((), 1.0)]})  # The symbol -1 is an absent child.
     while heap:
         negated, symbol, words = heapq.heappop(heap)
         if len(found[symbol]) == PHRASES or any(words == phrase.words for phrase in found[symbol]):
             continue
         found[symbol].append(Phrase(words, -negated))
-        for parent, sibling, weight, first in users[symbol]:
+        for parent, sibling, weight, is_left in rules_above[symbol]:
             for others, probability in found[sibling] if len(found[parent]) < PHRASES else ():
-                joined = words + others if first else others + words
+                joined = words + others if is_left else others + words
                 joined = joined if len(joined) <= WORDS else (*joined[:WORDS], "…")
                 heapq.heappush(heap, (negated * weight * probability, parent, joined))
     return found
@@ -129,11 +132,11 @@ def _likeliest_phrases(rules: BinaryRules, terminals: tuple[str, ...]) -> dict[i
 
 def _best_derivations(rules: BinaryRules) -> Floats:
     """For each rule, the log-probability of the likeliest derivation that begins with it."""
-    scores, best, inner = _notable(rules.parent, rules.weight), np.full(rules.size, -np.inf), rules.left >= 0
+    scores, best, inner = _logs_of_notable(rules.parent, rules.weight), np.full(rules.size, -np.inf), rules.left >= 0
     np.maximum.at(best, rules.parent[~inner], scores[~inner])
     branching, weights = rules.take(inner), scores[inner]
     while True:
-        scores[inner] = offers = np.minimum(weights, 0) + sum(branching.children(best, 0))
-        if not (offers > best[branching.parent]).any():
+        scores[inner] = candidates = np.minimum(weights, 0) + sum(branching.children(best, 0))
+        if not (candidates > best[branching.parent]).any():
             return scores
-        np.maximum.at(best, branching.parent, offers)
+        np.maximum.at(best, branching.parent, candidates)

@@ -50,6 +50,8 @@ class Checkpoints:
         history = replace(
             fit.history, status=status, final_log_likelihood=log_likelihood, search=events, **self.facts()
         )
+        if fit.unparsed:  # The log-likelihoods are then of fewer tokens than the corpus has.
+            history = replace(history, corpus={**history.corpus, "parsed_tokens": fit.tokens})
         saved = replace(model, history=history)
         if self.output is not None:
             from scfg_mpi.formats.model_file import write_model  # h5py is slow to import.

@@ -1,5 +1,6 @@
 import html
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -88,3 +89,15 @@ def test_the_command(tmp_path):
     scfg(*arguments, "--overwrite", stdin="The Fox\n")
     assert words_of(page).startswith("english.pcfg List of rules")
     assert "first 1 sentence of up to 30 tokens. NP Det The N Fox" in words_of(page)
+
+
+def test_bits_per_token_leaves_out_the_sentences_with_no_parse(report, tmp_path):
+    start = scfg_mpi.RuleGrammar.from_rules([("S", ["a"], 1), ("S", ["b"], 1)])
+    scfg_mpi.train(Corpus.from_sentences(["a", "b", "a b a"]), grammar=start, output=tmp_path / "m.h5")
+    assert "bits per token 1 " in report(scfg_mpi.load(tmp_path / "m.h5"))
+
+
+def test_the_hosts_that_were_waited_for_are_listed_as_text(report):
+    history = scfg_mpi.History((-1.0,), (0.1,), waiting_seconds={"a": 0.25, "<b>": 1.0})
+    text = report(replace(grammar("S a 1"), history=history))
+    assert "has waited 1.25 s: 1 s for host <b>, 0.25 s for host a." in text

@@ -175,7 +175,7 @@ def _warn_of_textbook_notation(rules: list[WrittenRule], parents: Set[str], name
             if child in parents or isinstance(child, Terminal) or "_x" in child:
                 continue
             unspaced = re.fullmatch(r"[^A-Z]{1,3}([A-Z])[^A-Z]{0,3}", child)
-            has_symbol = child.strip("(){}[]*+?,;") in parents or (unspaced and unspaced[1] in parents)
+            has_symbol = child.strip("(){}[]+*?,;") in parents or (unspaced and unspaced[1] in parents)
             if has_symbol or (rule.children == [child] and child.lower() in ("λ", "eps", "epsilon")):
                 advice = "put spaces between children, spell out optional ones, and write the empty string as ε"
                 warn(f"{name}:{rule.line}: {quote(child)} is read as one terminal; if it is not, {advice}")

@@ -71,7 +71,7 @@ class QuotedChildren:
 
     def _has_operator(self, word: str) -> bool:
         """Whether a word is a symbol, a terminal or a class of characters with one of EBNF's marks, or just a mark."""
-        if word in self.parents or (core := word.strip("()[]{}*+?")) == word:
+        if word in self.parents or (core := word.strip("()[]{}+*?")) == word:
             return False
         return not core or core in self.parents or bool(is_quoted(core) or re.fullmatch(r"\[\^?(.-.|\\.).*", word))
 

@@ -73,11 +73,11 @@ def is_eisner(sample: Sample) -> bool:
 def eisner_rules(rows: Sequence[Row], sample: Sample) -> WrittenGrammar:
     """`weight parent children`, which is BitPar's notation too. The start symbol is ROOT, if there is one.
 
-    A # begins a comment, unless it is the first child, has rules, or is a tag of a lexicon beside the file.
+    A # begins a comment, unless it is the first child, has rules, or may be a tag of BitPar's lexicon.
     """
     table = [(line, text, text.split()) for line, text in rows]
     symbols = {words[1] for _, _, words in table if words[1:]}
-    has_comments = not find_lexicon(sample.name)
+    has_comments = sample.extension == ".gr" or not find_lexicon(sample.name)
     rules = []
     for line, text, words in table:
         if len(words) < 2 or not is_number(words[0]):

@@ -9,7 +9,7 @@ from itertools import chain, product
 
 from scfg_mpi.errors import counted, some, warn
 from scfg_mpi.formats.grammars.spelling import WrittenGrammar, WrittenRule, is_number, malformed, number_of
-from scfg_mpi.formats.lines import held, read_lines
+from scfg_mpi.formats.lines import all_rows, read_lines
 from scfg_mpi.formats.source import extension
 from scfg_mpi.grammar.model import Terminal
 
@@ -43,7 +43,7 @@ def with_lexicon(written: WrittenGrammar, path: str, encoding: str | None) -> Wr
             remedy = f"if their words are in a lexicon, put it beside this file, named {LEXICON_EXTENSIONS[0]}"
             warn(f"{path}: {some(sorted(tags), len(tags), 3)} have no rules, and are read as terminals; {remedy}")
         return written
-    lines = held((row for row in read_lines(lexicon, encoding) if row[1].strip()), lexicon, "prune it")
+    lines = all_rows((row for row in read_lines(lexicon, encoding) if row[1].strip()), lexicon, "prune it")
     tag_first = sum(text.split()[0] in tags for _, text in lines) > sum(_second(text) in tags for _, text in lines)
     entries = [_entries(text, tag_first) for _, text in lines]
     if not (expects_one and tags) and tags.isdisjoint(tag for tag, _, _ in chain.from_iterable(entries)):

@@ -17,7 +17,7 @@ from scfg_mpi.formats.grammars.building import build_grammar
 from scfg_mpi.formats.grammars.lexicons import with_lexicon
 from scfg_mpi.formats.grammars.notations import NOTATIONS
 from scfg_mpi.formats.grammars.spelling import ARROW, HEADER, NUMBER, WrittenGrammar, WrittenRule, malformed, unescape
-from scfg_mpi.formats.lines import Lines, Row, held
+from scfg_mpi.formats.lines import Lines, Row, all_rows
 from scfg_mpi.formats.recognition import Sample, identify
 from scfg_mpi.grammar.model import Terminal
 from scfg_mpi.grammar.rules import RuleGrammar
@@ -94,10 +94,10 @@ def _written(rows: Iterator[Row], name: str, extension: str, directives: _Direct
     if notation is NOTATIONS[-1] and not (RULE.match(first) or START_LINE.fullmatch(first[:1000])):
         # What is no grammar at all is refused before the rest of it is read.
         raise malformed("one symbol, an arrow and its children, as in S -> NP VP", first, f"{name}:{line}")
-    all_rows = held(notation.rewritten(chain(head, rows), name), name, "prune it, or keep it as HDF5")
+    rules = all_rows(notation.rewritten(chain(head, rows), name), name, "prune it, or keep it as HDF5")
     if read is arrow_rules and not directives.was_written_for_reading:
-        all_rows = rewriting.with_decoded_words(all_rows)
-    return read(all_rows, sample)
+        rules = rewriting.with_decoded_words(rules)
+    return read(rules, sample)
 
 
 def _first_parent(rules: list[WrittenRule], name: str) -> str:

@@ -18,14 +18,16 @@ from scfg_mpi.grammar.rules import RuleGrammar
 
 
 class Dialect(NamedTuple):
-    symbol: re.Pattern[str]  # finds what a name cannot hold
+    """How one notation is written."""
+
+    symbol: re.Pattern[str]  # This and the next find the characters that a name cannot hold.
     terminal: re.Pattern[str]
-    line: Callable[[str, str, float, str], str]  # from parent, children, weight and pseudo-count
+    line: Callable[[str, str, float, str], str]  # This makes a line of parent, children, weight and pseudo-count.
     comment: str | None
 
 
 def _decimal(weight: float) -> str:
-    return np.format_float_positional(weight, trim="0")  # NLTK reads no exponents
+    return np.format_float_positional(weight, trim="0")  # NLTK reads no exponents.
 
 
 _ARROWLIKE = r"(?<=[-–—=])>|[→⟶⇒➔\uf0e0]|(?<=::)="
@@ -58,8 +60,8 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
     if format == "johnson":
         _warn_of_what_io_lacks(grammar)
     dialect, shapes = DIALECTS[format], grammar.shapes
-    symbols, terminals = _spelt(grammar, format)
-    wrapped = format == "eisner" and symbols[0] != "ROOT"  # Eisner's programs start there
+    symbols, terminals = _written_names(grammar, format)
+    wrapped = format == "eisner" and symbols[0] != "ROOT"  # Eisner's programs always start at ROOT.
     yield from _header(grammar, format, wrapped)
     if format == "nltk":
         yield f"%start {symbols[0]}"
@@ -80,7 +82,7 @@ def grammar_lines(grammar: RuleGrammar, format: str, bare: bool = False) -> Iter
         parent = symbols[shapes.parents[rule]]
         weight = float(grammar.probabilities[rule])
         yield f"{parent} -> {children}" if bare else dialect.line(parent, children, weight, prior)
-    if format not in ("nltk", "edinburgh"):  # where a symbol with no rules would be read as a terminal
+    if format not in ("nltk", "edinburgh"):  # A symbol with no rules would be read back as a terminal.
         used = shapes.children[np.repeat(live, np.diff(shapes.offsets)) & (shapes.children >= 0)]
         for symbol in np.setdiff1d(used, shapes.parents[live]):
             yield dialect.line(symbols[symbol], f"{symbols[symbol]} {symbols[symbol]}", 1.0, "")
@@ -98,7 +100,7 @@ def _warn_of_what_io_lacks(grammar: RuleGrammar) -> None:
 
 
 def _for_edinburgh(grammar: RuleGrammar) -> RuleGrammar:
-    from scfg_mpi.grammar.normal_form import to_cnf  # SciPy is slow to import
+    from scfg_mpi.grammar.normal_form import to_cnf  # SciPy is slow to import.
 
     rules = grammar.binary_rules()
     if rules.size > len(grammar.symbols) or not (rules.is_binary | rules.is_lexical).all():
@@ -109,7 +111,8 @@ def _for_edinburgh(grammar: RuleGrammar) -> RuleGrammar:
     return grammar.with_only_rules(~empty)
 
 
-def _spelt(grammar: RuleGrammar, format: str) -> tuple[list[str], list[str]]:
+def _written_names(grammar: RuleGrammar, format: str) -> tuple[list[str], list[str]]:
+    """The symbols and terminals as this notation must write them, so that no symbol is spelt like a terminal."""
     dialect = DIALECTS[format]
     terminals = [escape(terminal, dialect.terminal) for terminal in grammar.terminals]
     symbols = [escape(symbol, dialect.symbol) for symbol in grammar.symbols]
@@ -119,7 +122,7 @@ def _spelt(grammar: RuleGrammar, format: str) -> tuple[list[str], list[str]]:
     for i, symbol in enumerate(grammar.symbols):
         if symbols[i] in taken or (format == "eisner" and i and symbol == "ROOT"):
             symbols[i] = f"{code_of(symbol[0])}{escape(symbol[1:], dialect.symbol)}"
-        if symbols[i] in taken:  # it began with an escape already: the same code, written longer
+        if symbols[i] in taken:  # It began with an escape already, so the same code is written with a leading zero.
             symbols[i] = symbols[i].replace("_x", "_x0", 1)
     pairs = zip(grammar.symbols + grammar.terminals, symbols + terminals, strict=True)
     if renamed := [f"{old} as {new}" for old, new in pairs if old != new]:
@@ -129,6 +132,7 @@ def _spelt(grammar: RuleGrammar, format: str) -> tuple[list[str], list[str]]:
 
 
 def _header(grammar: RuleGrammar, format: str, wrapped: bool) -> Iterator[str]:
+    """A comment with what the notation has no place for. `wrapped` says that a rule for ROOT was added."""
     header: dict[str, Any] = {}
     if grammar.tokenization not in (Tokenization(), Tokenization("words")):
         header["tokenization"] = asdict(grammar.tokenization)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -79,6 +80,17 @@ def unbinarised(labels: Sequence[str], spans: Sequence[Span]) -> tuple[list[str]
         kept_spans += [span] * len(chain)
         ancestors.append((clean_label(chain[-1]), span[1]))
     return kept_labels, kept_spans, spliced
+
+
+def split_joined_tags(tags: list[str | None], labels: list[str], spans: list[Span]) -> None:
+    """NLTK may also join a phrase to its only tag, as in (NP+NNP Ada). Separate them again, in place."""
+    for position, tag in enumerate(tags):
+        *chain, last = (tag or "").split("+")
+        if chain and all(chain) and last and is_phrase_label(chain[0]):
+            at = bisect_right(spans, position, key=lambda span: span[0])
+            tags[position] = last
+            labels[at:at] = map(clean_label, chain)
+            spans[at:at] = [(position, position + 1)] * len(chain)
 
 
 def _chain(label: str) -> list[str]:

@@ -11,7 +11,7 @@ from scfg_mpi.errors import InputError, warn
 from scfg_mpi.formats.recognition import LINE_CHARACTERS, Sample
 from scfg_mpi.formats.trees.layout import COMMENT, PIECE_OF_TREE, without_columns
 from scfg_mpi.formats.trees.leaves import in_penn_style, styles_of
-from scfg_mpi.formats.trees.steps import CLOSE, NO_WORD, OPEN, WORD, steps_of
+from scfg_mpi.formats.trees.steps import CLOSE, LEFT_OUT, OPEN, WORD, steps_of
 
 PART_OF_SPEECH = re.compile(
     r"CC|CD|W?DT|EX|IN|JJ[RS]?|MD|NNP?S?|POS|PRP\$?|RB[RS]?|RP|TO|VB[DGNPZ]?|WP\$?|WRB"
@@ -81,7 +81,7 @@ class _Survey:
                     break
                 else:
                     self.faults += 1
-            elif step != NO_WORD:
+            elif step != LEFT_OUT:
                 self._open(label, None if step == OPEN else word)
         while self.stack and len(line) >= LINE_CHARACTERS:  # The line was cut short.
             self._close()

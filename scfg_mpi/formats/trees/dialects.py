@@ -19,9 +19,7 @@ PYTHON_TOKEN = re.compile(
       | (?P<unexpected>.)""",
     re.VERBOSE,
 )
-OTHER_BRACKETS = re.compile(
-    r"(?:\\Tree\s*)?(?:\[\s?)?([\[{])\.?[A-Z][^\s\[\]{},]*(?:\s+[^\s\[\]{},]+)*\s+\1\.?[^\s\"']"
-)
+OTHER_BRACKETS = re.compile(r"(?:\\Tree\s*)?(?:\[\s?)?([\[{])\.?[A-Z][^\s\[\]{},]*(?:\s+[^\s\[\]{},]+)*\s+\1\S")
 DEPENDENCY = re.compile(r"(?m)^[\w:]+\(\S+-\d+, \S+-\d+\)$")
 PARSE_BIT = re.compile(r"(?:\([^\s()*]+)*\*\)*")  # In CoNLL-2012, * stands for the row's tag and word.
 
@@ -57,7 +55,8 @@ def has_other_brackets(sample: Sample) -> bool:
         return False
     text = sample.beginning
     labels = re.findall(rf"\{found[1]}\.?([^\s\[\]{{}}]+)", text)
-    return 2 * sum(label[0].isupper() for label in labels) > len(labels) and bool(re.search(r"[\]}]", text))
+    capitals, small_letters = (sum(test(label[0]) for label in labels) for test in (str.isupper, str.islower))
+    return capitals > 3 * small_letters and bool(re.search(r"[\]}]", text))
 
 
 def from_other_brackets(lines: Lines, name: str) -> Lines:
@@ -117,15 +116,18 @@ def from_conll_2012(lines: Lines, name: str) -> Lines:
         depth += row[5].count("(") - row[5].count(")")
 
 
-def is_discontinuous(sample: Sample) -> bool:
-    """Whether each leaf has its position: as in (VB 0=is), or as in (VB 0) with the words after the tree."""
-    if sample.beginning[:1] != "(":
+def has_numbered_words(sample: Sample) -> bool:
+    """Whether each leaf has its position, as in (VB 0=is). That is how disco-dop writes crossing branches."""
+    if not re.match(r"\(.* \d+=", sample.beginning.replace("\n", " ")):
         return False
     leaves = re.findall(r" ([^\s()]+)\)", sample.beginning)
-    if len(leaves) > 1 and all(re.match(r"\d+=", leaf) for leaf in leaves):
-        return True
-    tree, _, words = sample.lines[0].partition(")\t")
-    positions = re.findall(r" (\d+)(?=\)|$)", tree)
+    return len(leaves) > 1 and all(re.match(r"\d+=", leaf) for leaf in leaves)
+
+
+def has_numbers_for_words(sample: Sample) -> bool:
+    """Whether the leaves are positions, as in (VB 0), and the words follow the tree after a tab."""
+    tree, _, words = "".join(sample.lines[:1]).partition(")\t")
+    positions = re.findall(r" (\d+)(?=\)|$)", tree) if words and tree[:1] == "(" else []
     return len(positions) == len(set(positions)) == len(words.split()) > 1
 
 

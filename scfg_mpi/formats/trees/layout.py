@@ -101,8 +101,8 @@ class Layout:
             numbers, texts = zip(*rows, strict=True)
             if styles is None:
                 styles = styles_of(texts)
-                for note in filter(None, (style.note for style in styles)):
-                    warn(f"{self.name}: {note}")
+                for style in styles:
+                    warn(f"{self.name}: {style.note}")
             self.block, at = in_penn_style("\n".join(texts), styles), 0
             for run in UNINDENTED_LINE.split(self.block):
                 size = run.count("\n") + 1

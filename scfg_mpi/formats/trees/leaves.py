@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from scfg_mpi.corpus.tokens import escape_parentheses
-from scfg_mpi.corpus.tree import is_phrase_label
 from scfg_mpi.formats.python_strings import STRING, decoded
 
 WORD = re.compile(r"(?<=\s)[^\s()]+")  # A label is not one, since it follows a parenthesis.
@@ -18,7 +17,6 @@ INNERMOST = re.compile(r"\(([^()]+)\)")
 BRACKETED_WORD = re.compile(r"\([A-Z][^\s()]* ?\([^\s()]+\)\)")
 QUOTED_WORD = re.compile(rf"(?<=\s){STRING}(?=[\s)]|$)")
 LABEL_SEPARATOR = re.compile(r"(\([^\s()]*?)(?::| ?->)(?=\s|$)")
-PROBABILITY = re.compile(r"(?<=\)) \(p=[-+.\de]+\)")
 TAG = r"[A-Z.,:;$#`'-][A-Z\d.,$`'-]*"
 MORPHEME = re.compile(rf"\+?(.+?)/({TAG})(?=\+|$)")
 # A parenthesis that is a word under a tag that says so, that is its own tag, or that is in the German tag $(.
@@ -101,23 +99,7 @@ def _with_tags_over_words(text: str) -> str:
     return WORD.sub(leaves, re.sub(r"[()](?=/[A-Z])", lambda found: escape_parentheses(found[0]), text))
 
 
-def _has_collapsed_tags(sample: str) -> bool:
-    """NLTK's collapse_unary may join a phrase to its only tag, as in (NP+NNP Ada), before it binarises."""
-    return "|<" in sample and "+" in sample
-
-
-def _with_chains_over_tags(text: str) -> str:
-    def chain(leaf: re.Match[str]) -> str:
-        labels = leaf[1].split("+")
-        if not all(labels) or not is_phrase_label(labels[0]):
-            return leaf[0]
-        return "".join(f"({label} " for label in labels) + leaf[2] + ")" * len(labels)
-
-    return LEAF.sub(chain, text)
-
-
 STYLES = (
-    LeafStyle(PROBABILITY.search, lambda text: PROBABILITY.sub("", text), "the trees' probabilities are left out"),
     LeafStyle(
         _has_label_separators,
         lambda text: LABEL_SEPARATOR.sub(r"\1", text),
@@ -135,5 +117,4 @@ STYLES = (
     ),
     LeafStyle(_has_bracketed_words, _without_word_brackets, "each innermost bracket is read as one word"),
     LeafStyle(_has_joined_tags, _with_tags_over_words, "each word/TAG is read as a word under its tag"),
-    LeafStyle(_has_collapsed_tags, _with_chains_over_tags, ""),
 )

@@ -14,7 +14,7 @@ from scfg_mpi.formats.lines import Lines
 from scfg_mpi.formats.trees import cleaning
 from scfg_mpi.formats.trees.cleaning import Span
 from scfg_mpi.formats.trees.layout import COMMENT, ROOT_LABELS, Layout
-from scfg_mpi.formats.trees.steps import CLOSE, EMPTY_LEAF, LEAF, NO_WORD, OPEN, steps_of
+from scfg_mpi.formats.trees.steps import CLOSE, EMPTY_LEAF, LEAF, LEFT_OUT, OPEN, steps_of
 
 UNUSUAL_LABELS = cleaning.SPECIAL_LABELS | {""}
 
@@ -98,12 +98,12 @@ class _Reader:
                     if not is_cleaned:
                         words.append(word)
                         tags.append(label)
+                elif step == LEFT_OUT:
+                    self.removed[word] += 1
                 elif not stack:
                     if not COMMENT.match(word) or word not in text.rpartition("\n")[2]:
                         raise self.layout.stray_word(word)
                     break
-                elif step == NO_WORD:
-                    self.removed["wordless bracket"] += 1
                 elif word[0] == "*" and stack[-1][0] != "-NONE-" and self._is_trace(word):
                     self.removed["unmarked empty element"] += 1
                 else:
@@ -165,6 +165,7 @@ class _Reader:
         if self.is_binarised:
             tree.labels[:], tree.spans[:], spliced = cleaning.unbinarised(tree.labels, tree.spans)
             self.spliced_nodes += spliced
+            cleaning.split_joined_tags(tree.tags, tree.labels, tree.spans)
         if tree.labels and tree.labels[0] in ROOT_LABELS:
             tree.labels[0] = ROOT
         return tree

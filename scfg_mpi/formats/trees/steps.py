@@ -10,15 +10,17 @@ from itertools import chain
 from scfg_mpi.corpus.tokens import is_punctuation
 from scfg_mpi.formats.trees.cleaning import SPECIAL_LABELS, clean_label, clean_tag
 
-# A step is (OPEN, label, cleaned label), (LEAF, tag, word), (WORD, "", word), or (CLOSE or NO_WORD, "", "").
-# LEAF is short for OPEN, WORD and CLOSE, where nothing needs cleaning. NO_WORD fills a bracket such as (NP).
+# A step is (OPEN, label, cleaned label), (LEAF, tag, word), (WORD, "", word), (CLOSE, "", "")
+# or (LEFT_OUT, "", what it was).
+# LEAF is short for OPEN, WORD and CLOSE, where nothing needs cleaning.
 # EMPTY_LEAF is a LEAF whose tag is -NONE-.
-OPEN, CLOSE, LEAF, EMPTY_LEAF, WORD, NO_WORD = range(6)
+OPEN, CLOSE, LEAF, EMPTY_LEAF, WORD, LEFT_OUT = range(6)
 Step = tuple[int, str, str]
 CLOSE_STEP = (CLOSE, "", "")
 
 # A word may contain any space but the ASCII ones, though not at its ends.
 WORD_OR_CLOSE = re.compile(r"\)|[^\s)]+(?:[^\S \t\n\r\f\v]+[^\s)]+)*")
+PROBABILITY = re.compile(r"p=[-+.\de]+")  # NLTK prints this in parentheses after a parser's tree.
 
 
 def steps_of(text: str) -> Iterator[Step]:
@@ -39,10 +41,12 @@ def _steps(piece: str) -> tuple[Step, ...]:
             return (LEAF, label, word), *_words(after)
         if label == "-NONE-":
             return (EMPTY_LEAF, label, word), *_words(after)
+    if close and PROBABILITY.fullmatch(inside):
+        return (LEFT_OUT, "", "printed score"), *_words(after)
     opening = (OPEN, label, clean_label(label))
     if close and label and not word:
         is_word = len(inside) == 1 and is_punctuation(label)  # Some treebanks write (,) for a comma.
-        return opening, (WORD, "", label) if is_word else (NO_WORD, "", ""), CLOSE_STEP, *_words(after)
+        return opening, (WORD, "", label) if is_word else (LEFT_OUT, "", "wordless bracket"), CLOSE_STEP, *_words(after)
     return opening, *_words(word + close + after)
 
 

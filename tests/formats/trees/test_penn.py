@@ -148,3 +148,31 @@ def test_partial_brackets(tmp_path):
 def test_unbalanced_partial_brackets(tmp_path, line):
     with refused("input:11: unbalanced brackets"):
         read(tmp_path, "( ( a b ) c )\n" * 10 + line)
+
+
+def test_every_phrase_keeps_its_cleaned_label_in_preorder(tmp_path):
+    text = read(
+        tmp_path, "( (S-1 (NP-SBJ (NP (NNP Ada))) (VP (VBZ waits) (NP (-NONE- *)) (ADVP|PRT (RB here)))) )"
+    ).text
+    labelled = [
+        (text.forms[label], *span) for label, span in zip(text.labels, text.words.brackets.tolist(), strict=True)
+    ]
+    assert labelled == [("TOP", 0, 3), ("S", 0, 3), ("NP", 0, 1), ("NP", 0, 1), ("VP", 1, 3), ("ADVP", 2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("tree", "cleaned"),
+    [
+        ("(S (NP (D a) (@NP (J b) (@NP (J c) (N d)))) (@X (V e)))", "(S (NP (D a) (J b) (J c) (N d)) (@X (V e)))"),
+        ("(S (S-TPC+VP (V go) (NP-1 it)) (NN-TL x) (NN-SBJ y))", "(S (S+VP (V go) (NP it)) (NN-TL x) (NN y))"),
+        ("(S (P *) (NP 0))", "(S (P *) (NP 0))"),
+        ("(S (CP-THT (C 0) (NP 1)) (WNP 0))", "(S (CP (NP 1)))"),
+        ("( (S (P 0) (NP 1)) (ID TEXT,1.1))", "(TOP (S (NP 1)))"),
+        (
+            "(S (NP 그/NPN+은/PAU) (L (/SS) (VP 1/SN + +/SW))",
+            "(S (NP (NPN 그) (PAU 은)) (L (SS -LRB-)) (VP (SN 1) (SW +)))",
+        ),
+    ],
+)
+def test_cleaning(tmp_path, tree, cleaned):
+    assert list(map(str, scfg_mpi.read_trees(saved(tmp_path, tree, "t.mrg")))) == [cleaned]
