@@ -50,6 +50,7 @@ from .grammar.ensemble import Ensemble as Ensemble
 from .grammar.history import History as History
 from .grammar.hmm import Hmm as Hmm
 from .grammar.idlp import IdlpGrammar as IdlpGrammar
+from .grammar.latent.model import LatentGrammar as LatentGrammar
 from .grammar.model import Model as Model
 from .grammar.model import Rule as Rule
 from .grammar.model import Terminal as Terminal

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -70,9 +71,31 @@ class Blocks:
         """The length of the flat vector."""
         return int(self.table_offsets[-1])
 
+    @cached_property
+    def digest(self) -> bytes:
+        """This is equal for two layouts only if they are the same."""
+        return sha256(b"/".join(values.tobytes() for values in (self.rules, self.sizes, self.columns))).digest()
+
+    def children(self) -> Ints:
+        """For each column, its left and right child among all the subsymbols, or -1 for a missing one."""
+        symbols = self.rules[self.columns[:, 0], 1:]
+        return np.where(symbols < 0, -1, self.first[symbols] + self.columns[:, 1:])
+
+    def cells(self) -> tuple[Ints, Ints]:
+        """For each place in the flat vector, its row among all the subsymbols and its column among all the columns."""
+        widths = np.repeat(self.widths, self.sizes)
+        first_columns = np.repeat(offsets_of(self.widths)[:-1], self.sizes)
+        return np.repeat(np.arange(len(widths)), widths), ranges(first_columns, widths)
+
     def by_table(self, column_values: NDArray[Any]) -> list[NDArray[Any]]:
         """Values for all the columns, cut into those of each symbol."""
         return np.split(column_values, np.cumsum(self.widths)[:-1])
+
+    def spread(self, rule_values: Floats) -> Floats:
+        """A flat vector in which each rule's value is shared equally among its columns, in every row."""
+        rules = self.columns[:, 0]
+        rows = self.by_table(rule_values[rules] / self.rule_widths[rules])
+        return np.concatenate([np.tile(row, size) for row, size in zip(rows, self.sizes, strict=True)])
 
     def tables(self, values: Floats) -> list[Floats]:
         """Views of a flat vector, [subsymbols, columns] for each symbol."""

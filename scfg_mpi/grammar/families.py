@@ -20,6 +20,7 @@ FAMILIES: dict[str, str | type[Model]] = {
     "idlp": "scfg_mpi.grammar.idlp:IdlpGrammar",
     "hmm": "scfg_mpi.grammar.hmm:Hmm",
     "factored": "scfg_mpi.grammar.factored:FactoredGrammar",
+    "latent": "scfg_mpi.grammar.latent.model:LatentGrammar",
     "rna": "scfg_mpi.grammar.rna.model:RnaGrammar",
     "ensemble": "scfg_mpi.grammar.ensemble:Ensemble",
 }

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, ranges, ratio, rows_of, sum_by
 from scfg_mpi.chart.blocks import Blocks, column_keys
-from scfg_mpi.chart.fixed_trees import Derivations, FixedTreeKernel
+from scfg_mpi.chart.fixed_trees import FixedTreeKernel
 from scfg_mpi.errors import InputError
 
 MOST_CYCLES = 10  # A symbol then has up to 1,024 subsymbols, which is more than any treebank can support.
@@ -90,9 +90,7 @@ class Refinement:
 
     def spread(self, base_values: Floats) -> Floats:
         """A value for each base rule, shared equally among its children's subsymbols, under each of its parent's."""
-        shared = base_values / self.blocks.shapes[:, 1:].prod(axis=1)
-        rows = self.blocks.by_table(shared[self.blocks.columns[:, 0]])
-        return np.concatenate([np.tile(row, size) for row, size in zip(rows, self.sizes, strict=True)])
+        return self.blocks.spread(base_values)
 
     def reestimated(self, counts: Floats) -> Refinement:
         """The M-step. A subsymbol with no counts keeps its old distribution."""
@@ -131,24 +129,28 @@ class Refinement:
             return finer
         return finer.reestimated(finer.probabilities * np.exp(noise * rng.standard_normal(blocks.size)))
 
-    def merged(self, trees: Derivations, share: float) -> Refinement:
-        """Straight after a split and its training: with that share of the splits undone which help the trees least."""
-        kernel = self.kernel()
-        frequencies = self.row_sums(kernel.count(*trees)[1])
-        losses = kernel.merge_losses(trees, _shares(frequencies, self._groups(self.paths >> 1)))
+    def split_shares(self, frequencies: Floats) -> Floats:
+        """Straight after a split: each subsymbol's part of the occurrences of itself and its other half."""
+        return _shares(frequencies, self.ancestors(self.cycles - 1))
+
+    def merged(self, frequencies: Floats, losses: Floats, share: float) -> Refinement:
+        """After a split and its training: with that share of the splits undone which help the trees least.
+
+        `frequencies` says how often each subsymbol occurs, and `losses` are the kernel's `merge_losses`.
+        """
         second_halves = np.flatnonzero(self.paths & 1)
         undone = second_halves[np.argsort(losses[second_halves - 1], kind="stable")[: int(share * len(second_halves))]]
         paths = self.paths.copy()
         paths[undone] -= 1
         return self._joined(paths, frequencies)
 
-    def thinned(self, trees: Derivations, least: float) -> Refinement:
-        """Without the columns whose expected count is below `least` times the weight of the lightest tree.
+    def thinned(self, counts: Floats, least: float) -> Refinement:
+        """Without the columns whose expected count is below `least`, unless they have that share of their rule's.
 
         EM soon empties most of a rule's columns, and it never fills one again.
         """
-        counts = self.tables(self.kernel().count(*trees)[1])
-        kept = [table.sum(axis=0) >= least * trees.weights.min() for table in counts]
+        uses, rules = np.concatenate([table.sum(axis=0) for table in self.tables(counts)]), self.blocks.columns[:, 0]
+        kept = self.blocks.by_table(uses >= least * np.minimum(sum_by(rules, uses, len(self.rules)), 1)[rules])
         blocks = Blocks(self.rules, self.sizes, self.blocks.columns[np.concatenate(kept)])
         left = np.concatenate([table[:, own].ravel() for table, own in zip(self.tables(), kept, strict=True)])
         return Refinement(blocks, self.paths, left).reestimated(left)
@@ -167,13 +169,14 @@ class Refinement:
     def smoothed(self, strengths: Floats) -> Refinement:
         """With each distribution moved towards the mean of those on the same side of its symbol's first split.
 
-        `strengths` gives, for each symbol, the part of a distribution that is replaced.
+        `strengths` gives, for each base rule, the part of its probabilities that is replaced.
         """
-        result = np.empty_like(self.probabilities)
-        for new, old, sides, strength in zip(self.tables(result), self.tables(), self.sides, strengths, strict=True):
+        result, by_table = np.empty_like(self.probabilities), self.blocks.by_table(strengths[self.blocks.columns[:, 0]])
+        for new, old, sides, strength in zip(self.tables(result), self.tables(), self.sides, by_table, strict=True):
             np.multiply(old, 1 - strength, out=new)
             for side in sides:
                 new[side] += old[side].sum(axis=0) * (strength / (side.stop - side.start))
+            new *= 1 / new.sum(axis=1, keepdims=True)
         return self.with_probabilities(result)
 
     @cached_property

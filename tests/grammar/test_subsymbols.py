@@ -59,18 +59,20 @@ def test_merging_undoes_the_useless_split_and_keeps_the_useful_one():
     grammar = Refinement.unsplit(rules, [1, 0.5, 0.5, 1], 3).split(np.random.default_rng(0), 0.3)
     for _ in range(40):
         grammar = grammar.reestimated(grammar.kernel().count(*trees)[1])
-    assert grammar.kernel().merge_losses(trees, np.full(5, 0.5)) == pytest.approx([0, np.log(4), 0, 0, 0], abs=1e-6)
-    merged = grammar.merged(trees, 0.5)
+    frequencies = grammar.row_sums(grammar.kernel().count(*trees)[1])
+    losses = grammar.kernel().merge_losses(trees, grammar.split_shares(frequencies))
+    assert losses == pytest.approx([0, np.log(4), 0, 0, 0], abs=1e-6)
+    merged = grammar.merged(frequencies, losses, 0.5)
     assert merged.sizes.tolist() == [1, 2, 1]
     assert merged.kernel().score(*trees) == pytest.approx([0], abs=1e-6)
-    assert grammar.merged(trees, 1).kernel().score(*trees) == pytest.approx([np.log(0.25)])
+    assert grammar.merged(frequencies, losses, 1).kernel().score(*trees) == pytest.approx([np.log(0.25)])
 
 
 def test_a_thinned_grammar_behaves_as_one_with_zeros(monkeypatch):
     grammar = random_refinement(5)
     grammar.block(0)[:, 1, :2] = grammar.block(4)[:, 0] = 0
     grammar = grammar.reestimated(grammar.probabilities)
-    thinned = grammar.thinned(derivations(), 1e-9)
+    thinned = grammar.thinned(enumerated(grammar)[1], 1e-9)
     assert len(thinned.blocks.columns) == len(grammar.blocks.columns) - 3
     log_probabilities, counts = enumerated(grammar)
     for name in native.available():
@@ -87,7 +89,7 @@ def test_a_thinned_grammar_behaves_as_one_with_zeros(monkeypatch):
 def test_smoothing_mixes_only_subsymbols_on_one_side_of_the_first_split():
     grammar = split_twice(1)
     a, b, c, d = grammar.tables()[1]
-    smoothed = grammar.smoothed(np.array([0, 0.2, 0]))
+    smoothed = grammar.smoothed(0.2 * (RULES[:, 0] == 1))
     assert_allclose(smoothed.tables()[1], [0.9 * a + 0.1 * b, 0.9 * b + 0.1 * a, 0.9 * c + 0.1 * d, 0.9 * d + 0.1 * c])
     assert_allclose(smoothed.tables()[2], grammar.tables()[2])
 

@@ -13,6 +13,7 @@ RECIPES = {
     "pcfg": "scfg_mpi.training.recipes.pcfg:PcfgRecipe",
     "idlp": "scfg_mpi.training.recipes.pcfg:IdlpRecipe",
     "neural": "scfg_mpi.training.recipes.neural:NeuralRecipe",
+    "latent": "scfg_mpi.training.recipes.latent:LatentRecipe",
     "rna": "scfg_mpi.training.recipes.rna:RnaRecipe",
 }
 

@@ -1,0 +1,1 @@
+"""The treebank parser's family: latent subsymbols of a treebank's labels."""

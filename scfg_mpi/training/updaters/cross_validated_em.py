@@ -1,0 +1,59 @@
+"""Cross-validated EM (Shinozaki and Ostendorf 2008), in which no sentence is counted by a model that it trained.
+
+In plain EM a sentence raises the probability of its own analysis, which it then prefers all the more. Here the corpus
+is divided into folds, and each fold is counted by the model that the latest counts of the other folds give.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from scfg_mpi.arrays import Arrays, Floats
+from scfg_mpi.engine.pieces import Pieces
+from scfg_mpi.engine.tasks import Totals
+from scfg_mpi.grammar.model import Model
+from scfg_mpi.training.fit import Fit
+from scfg_mpi.training.updaters.estimator import MStep
+from scfg_mpi.training.updaters.updater import Updater
+
+FIRST_PASS_SHARE = 1e-4  # So much of the first pass's counts is always added, for the rules that only one fold uses.
+
+
+class CrossValidatedEm(Updater):
+    """The first pass counts every fold with the run's first model. `m_step` may overwrite the counts that it gets."""
+
+    def __init__(self, pieces: Pieces, folds: Sequence[Pieces], m_step: MStep) -> None:
+        self.pieces, self.folds, self.m_step, self.steps = pieces, folds, m_step, len(folds)
+
+    def begin(self, fit: Fit) -> None:
+        self._model, self._counts, self._step = fit.model, dict(fit.state), fit.so_far.steps
+
+    def next_batch(self, iteration: int, step: int) -> tuple[Model, Pieces]:
+        return self._estimated(without=step) if iteration else self._model, self.folds[step]
+
+    def step(self, totals: Totals) -> None:
+        self._counts[f"fold{self._step}"] = totals.counts
+        self._step = (self._step + 1) % self.steps
+        if not self._step:
+            if "prior" not in self._counts:
+                self._counts["prior"] = FIRST_PASS_SHARE * reduce(np.add, self._fold_counts(without=None))
+            self._model = self._estimated(without=None)
+
+    def model(self) -> Model:
+        """The model that all the folds gave at the end of the last pass."""
+        return self._model
+
+    def state(self) -> Arrays:
+        return dict(self._counts)
+
+    def _fold_counts(self, without: int | None) -> list[Floats]:
+        return [self._counts[f"fold{fold}"] for fold in range(self.steps) if fold != without]
+
+    def _estimated(self, without: int | None) -> Model:
+        total = self._counts["prior"].copy()
+        for counts in self._fold_counts(without):
+            total += counts
+        return self.m_step(self._model, total)
