@@ -23,6 +23,7 @@ from measure import BIN, DATA, Row, fastest, print_rows, print_table, timed
 import scfg_mpi
 from scfg_mpi import Corpus, Model
 from scfg_mpi.chart.kernel import Piece
+from scfg_mpi.cluster.mpi_ranks import REDUCED_BYTES
 from scfg_mpi.engine.balance import Backlog, shards
 from scfg_mpi.engine.engine import Engine
 from scfg_mpi.engine.pieces import Pieces
@@ -167,14 +168,18 @@ def print_prediction() -> None:
     alone, merging = fastest(
         lambda: task.prepare(model.reestimated(work.totals().counts), {}), lambda: merge(accumulators, accumulators)
     )
-    size = counts.nbytes + sum(total.accumulators.nbytes for total in sums.values())
+    size = sum(total.accumulators.nbytes for total in sums.values())
 
     def efficiency(work: np.ndarray, seconds: np.ndarray, ranks: int, latency: float, bandwidth: float) -> str:
-        messages = math.log2(ranks) * (2 * latency + size / bandwidth + merging)
+        levels = math.log2(ranks)
+        down = levels * (latency + counts.nbytes / bandwidth)
+        # A rank takes the sums from two children, and passes on each part while the next one comes.
+        up = 2 * (size + levels * REDUCED_BYTES) / bandwidth + 2 * (size / REDUCED_BYTES + levels) * latency
+        messages = down + up + 2 * merging
         return f"{seconds.sum() / ranks / (finishing_time(work, seconds, ranks) + messages + alone):.0%}"
 
     print(f"The E-step takes {seconds.sum():.1f} s in {len(pieces):,} pieces, and the longest {seconds.max():.2f} s.")
-    print(f"Between two of them {alone * 1e3:.1f} ms go by, and {size / 1e6:.1f} MB cross each link.\n")
+    print(f"Between two of them {alone * 1e3:.1f} ms go by, and the sums are {size / 1e6:.1f} MB.\n")
     max_length, *advised = within_the_advised_length(64)
     corpora = {
         "CRAFT": (pieces.piece_work(), seconds),

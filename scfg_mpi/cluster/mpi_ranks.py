@@ -27,7 +27,7 @@ Buffer = NDArray[Any]
 NAME = "<U64"  # This type holds a version or a host's name.
 FRAME = 1024  # A message's first transfer has this many bytes: the length of its header, and as much of that as fits.
 CHUNKS = {"collective": 1 << 27, "ring": 1 << 18}  # Small transfers let all the links of a ring work at once.
-REDUCED_BYTES = 1 << 20  # In a tree, this much is merged at a time, while it is still in the cache.
+REDUCED_BYTES = 1 << 18  # Sums are merged and passed on in parts of this size, so that all levels work at once.
 
 
 class MpiRanks(Ranks):
@@ -58,7 +58,7 @@ class MpiRanks(Ranks):
     def reduce(self, rows: Ints, merge: Callable[[Ints, Ints], None]) -> None:
         """Take each chunk from this rank's children, merge it, and pass it on to its parent."""
         parent, children = self._neighbours()
-        step = max(min(CHUNKS[self.topology], REDUCED_BYTES) // (rows.itemsize * rows.shape[1]), 1)
+        step = max(REDUCED_BYTES // (rows.itemsize * rows.shape[1]), 1)
         arriving, sent = np.empty_like(rows[:step]), []
         for at in range(0, len(rows), step):
             chunk = rows[at : at + step]
@@ -121,14 +121,10 @@ class MpiRanks(Ranks):
         self.link.wait_until(condition)
 
     def _neighbours(self) -> tuple[int, list[int]]:
-        """This rank's parent and children: in Lari and Young's chain, or in a binomial tree."""
-        if self.topology == "ring":
-            return self.rank - 1, [self.rank + 1] * (self.rank + 1 < self.size)
-        lowest_bit = self.rank & -self.rank or self.size
-        steps = (1 << power for power in range(self.size.bit_length()))
-        return self.rank - lowest_bit, [
-            self.rank + step for step in steps if step < min(lowest_bit, self.size - self.rank)
-        ]
+        """This rank's parent and children: in Lari and Young's chain, or in a binary tree."""
+        branching = 1 if self.topology == "ring" else 2
+        first_child = branching * self.rank + 1
+        return (self.rank - 1) // branching, list(range(first_child, min(first_child + branching, self.size)))
 
     def _chunks(self, buffer: Buffer) -> list[Buffer]:
         step = CHUNKS[self.topology] // buffer.itemsize
