@@ -113,6 +113,7 @@ def surprisals(model: Model, corpus: Corpus, *, threads: int | None = None) -> I
 
     require_at_least("--threads", threads, 1)
     text = corpus.with_tokenization(model.tokenization)
+    model.check_text(text)
     batch, lacking = text.encoded(model.terminals)
     batch = batch.without_brackets()
     require_feasible(text, batch, model.chart_cost(batch))
@@ -130,6 +131,7 @@ def whole(number: float) -> float:
 def _pieces(model: Model, corpus: Corpus, brackets: bool) -> tuple[Corpus, Pieces, list[str]]:
     """The corpus in the model's tokens, its pieces, and the tokens that the model lacks."""
     text = corpus.with_tokenization(model.tokenization)
+    model.check_text(text)
     batch, lacking = text.encoded(model.terminals)
     batch = usable_brackets(model, batch) if brackets else batch.without_brackets()
     return text, feasible_pieces(text, batch, model), lacking

@@ -15,6 +15,7 @@ from scfg_mpi.chart.kernel import ChartCost, Kernel
 from scfg_mpi.chart.mixture import MixtureKernel, RenumberedDecoder, mixture_scorer
 from scfg_mpi.chart.prefixes import TokenScorer
 from scfg_mpi.corpus.batch import Batch
+from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.tokens import Tokenization
 from scfg_mpi.errors import InputError, counted, quote, some
 from scfg_mpi.grammar.description import Description
@@ -98,6 +99,9 @@ class Ensemble(Model):
 
     def chart_cost(self, batch: Batch) -> ChartCost:
         return _in_turn([member.chart_cost(batch) for member in self.members])
+
+    def check_text(self, corpus: Corpus) -> None:
+        self.members[0].check_text(corpus)
 
     def decoding_cost(self, batch: Batch) -> ChartCost:
         return _in_turn([member.decoding_cost(batch) for member in self.members])

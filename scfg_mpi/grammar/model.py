@@ -14,6 +14,7 @@ from scfg_mpi.chart.decoder import Decoder
 from scfg_mpi.chart.kernel import ChartCost, Kernel
 from scfg_mpi.chart.prefixes import TokenScorer
 from scfg_mpi.corpus.batch import Batch
+from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.tokens import Tokenization
 from scfg_mpi.errors import InputError, warn
 from scfg_mpi.grammar.description import Description, Listing
@@ -104,6 +105,9 @@ class Model(ABC):
     def chart_cost(self, batch: Batch) -> ChartCost:
         """The work and memory that the kernel needs for each sentence. They must not depend on the probabilities."""
         return ChartCost.of_charts(batch, split=0.5, cell_bytes=8 * min(len(self.symbols), 500))
+
+    def check_text(self, corpus: Corpus) -> None:  # noqa: B027
+        """Warn of anything in a text, already in this model's tokens, that will spoil its scores or parses."""
 
     def decoding_cost(self, batch: Batch) -> ChartCost:
         """The same for the decoder, whose charts are usually like the kernel's."""

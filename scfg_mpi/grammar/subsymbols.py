@@ -6,8 +6,10 @@ is the business of the family that owns it.
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -150,10 +152,20 @@ class Refinement:
         EM soon empties most of a rule's columns, and it never fills one again.
         """
         uses, rules = np.concatenate([table.sum(axis=0) for table in self.tables(counts)]), self.blocks.columns[:, 0]
-        kept = self.blocks.by_table(uses >= least * np.minimum(sum_by(rules, uses, len(self.rules)), 1)[rules])
-        blocks = Blocks(self.rules, self.sizes, self.blocks.columns[np.concatenate(kept)])
-        left = np.concatenate([table[:, own].ravel() for table, own in zip(self.tables(), kept, strict=True)])
-        return Refinement(blocks, self.paths, left).reestimated(left)
+        kept = uses >= least * np.minimum(sum_by(rules, uses, len(self.rules)), 1)[rules]
+        return self.with_columns(self.blocks.columns[kept])
+
+    def with_columns(self, columns: Ints) -> Refinement:
+        """With just these columns, which may repeat and be in any order. A new one has no probability."""
+        blocks = Blocks.holding(self.rules, self.sizes, columns)[0]
+        old_keys, new_keys = (
+            own.by_table(column_keys(own.rules, own.sizes, own.columns)) for own in (self.blocks, blocks)
+        )
+        result = Refinement(blocks, self.paths, np.zeros(blocks.size))
+        for new, old, new_key, old_key in zip(result.tables(), self.tables(), new_keys, old_keys, strict=True):
+            _, new_places, old_places = np.intersect1d(new_key, old_key, assume_unique=True, return_indices=True)
+            new[:, new_places] = old[:, old_places]
+        return result.reestimated(result.probabilities)
 
     def projected(self, cycles: int, frequencies: Floats) -> Refinement:
         """The nearest grammar over the subsymbols that there were after so many cycles (Petrov and Klein 2007).
@@ -172,21 +184,20 @@ class Refinement:
         `strengths` gives, for each base rule, the part of its probabilities that is replaced.
         """
         result, by_table = np.empty_like(self.probabilities), self.blocks.by_table(strengths[self.blocks.columns[:, 0]])
-        for new, old, sides, strength in zip(self.tables(result), self.tables(), self.sides, by_table, strict=True):
+        for new, old, sides, strength in zip(self.tables(result), self.tables(), self._sides(), by_table, strict=True):
             np.multiply(old, 1 - strength, out=new)
             for side in sides:
                 new[side] += old[side].sum(axis=0) * (strength / (side.stop - side.start))
             new *= 1 / new.sum(axis=1, keepdims=True)
         return self.with_probabilities(result)
 
-    @cached_property
-    def sides(self) -> list[list[slice]]:
+    def _sides(self) -> list[tuple[slice, ...]]:
         """For each symbol, the rows of its table on each side of the first of its splits that was kept."""
-        found = []
-        for paths in np.split(self.paths, self.first[1:-1]):
-            later_cycles = max(int(paths[0] ^ paths[-1]).bit_length() - 1, 0)
-            middle = int((paths >> later_cycles == paths[0] >> later_cycles).sum())
-            found.append([slice(0, middle), slice(middle, len(paths))] if len(paths) > 1 else [slice(0, 1)])
+        found, paths = [], self.paths.tolist()
+        for start, end in pairwise(self.first.tolist()):
+            later_cycles = max((paths[start] ^ paths[end - 1]).bit_length() - 1, 0)
+            middle = bisect_left(paths, paths[end - 1] >> later_cycles << later_cycles, start, end) - start
+            found.append((slice(0, middle), slice(middle, end - start))[not middle :])
         return found
 
     def arrays(self) -> Arrays:

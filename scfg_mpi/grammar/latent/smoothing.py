@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -19,35 +20,52 @@ WORD_SMOOTHING = 0.1  # This part of a word's probability comes from them.
 WORD_PRIOR = 5.0  # A word's class counts as so many occurrences of the word.
 CLASS_PRIOR = 5.0  # A broader class counts as so many words of a narrower one.
 RARE = 10  # Words that occur at most this often show how their classes behave.
+LEAN_SHARE = 0.5  # Until the last cycle ends, an unseen tag of a word needs this much of the weight of its likeliest.
 DEPTH = 5  # A word has up to this many classes.
 
 
-class Smoother:
-    """It turns expected counts into probabilities, for any refinement of one counted grammar."""
+class Smoothing:
+    """What the M-step needs to know of a treebank, whatever the subsymbols."""
 
     def __init__(self, counted: Counted) -> None:
-        grammar, uses, weights = counted
-        parents, words = grammar.refinement.rules[:, 0], grammar.words
-        is_rare = sum_by(words[words >= 0], uses[words >= 0], len(grammar.terminals)) <= RARE
-        classes = _class_table(grammar.terminals)
-        self.tags = {}
-        for tag in np.unique(parents[words >= 0]).tolist():
-            own = parents == tag
-            self.tags[tag] = TagSmoother(uses[own], weights[own], is_rare[words[own]], classes[words[own]])
-        rarity = RARE_RULE_USES / (RARE_RULE_USES + uses)
-        self.strengths = np.where(words >= 0, WORD_SMOOTHING, RULE_SMOOTHING + (1 - RULE_SMOOTHING) * rarity)
-        self.unused_weights = weights * ((uses == 0) & (words < 0))
+        grammar, self.uses, self.weights = counted
+        self.words, lexical = grammar.words, grammar.words >= 0
+        self.is_rare = sum_by(self.words[lexical], self.uses[lexical], len(grammar.terminals)) <= RARE
+        self.classes = _class_table(grammar.terminals)
+        rarity = RARE_RULE_USES / (RARE_RULE_USES + self.uses)
+        self.strengths = np.where(lexical, WORD_SMOOTHING, RULE_SMOOTHING + (1 - RULE_SMOOTHING) * rarity)
 
-    def prior(self, blocks: Blocks) -> Floats:
-        """Pseudo-counts for the rules of phrases that no tree uses, which only they keep alive."""
-        return blocks.spread(self.unused_weights)
+    def with_lean_lexicon(self, grammar: Refinement) -> Refinement:
+        """Without the unlikely tags that a word was never seen with. They are most of the lexicon, and slow EM down."""
+        heaviest = np.zeros(len(self.is_rare) + 1)
+        np.maximum.at(heaviest, self.words, self.weights)
+        kept = (self.words < 0) | (self.uses > 0) | (self.weights >= LEAN_SHARE * heaviest[self.words])
+        return grammar.with_columns(grammar.blocks.columns[kept[grammar.blocks.columns[:, 0]]])
 
-    def estimated(self, grammar: Refinement, counts: Floats) -> Refinement:
-        """The grammar that the counts call for. They are overwritten."""
-        tables = grammar.tables(counts)
-        for tag, smoother in self.tags.items():
-            tables[tag][:] = smoother.smoothed(tables[tag])
-        return grammar.reestimated(counts).smoothed(self.strengths)
+    def with_whole_lexicon(self, grammar: Refinement) -> Refinement:
+        """With room for those again, which the next M-step fills."""
+        lexical = np.flatnonzero(self.words >= 0)
+        return grammar.with_columns(np.vstack([grammar.blocks.columns, np.pad(lexical[:, None], ((0, 0), (0, 2)))]))
+
+    def m_step(self, blocks: Blocks) -> Callable[[Refinement, Floats], Refinement]:
+        """The function from a grammar with this layout and its counts, which it overwrites, to the next grammar."""
+        tags, phrase_priors = {}, {}
+        for symbol, rules in enumerate(blocks.by_table(blocks.columns[:, 0])):
+            uses, weights, words = self.uses[rules], self.weights[rules], self.words[rules]
+            if words[0] >= 0:
+                tags[symbol] = TagSmoother(uses, weights, self.is_rare[words], self.classes[words])
+            elif not uses.all():  # Only pseudo-counts keep a rule alive that no tree uses.
+                phrase_priors[symbol] = weights * (uses == 0) / blocks.rule_widths[rules]
+
+        def estimated(grammar: Refinement, counts: Floats) -> Refinement:
+            tables = grammar.tables(counts)
+            for tag, smoother in tags.items():
+                tables[tag][:] = smoother.smoothed(tables[tag])
+            for symbol, prior in phrase_priors.items():
+                tables[symbol] += prior
+            return grammar.reestimated(counts).smoothed(self.strengths)
+
+        return estimated
 
 
 class TagSmoother:

@@ -22,7 +22,7 @@ from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.latent.base import base_trees
 from scfg_mpi.grammar.latent.counting import counted_grammar
 from scfg_mpi.grammar.latent.model import LatentGrammar
-from scfg_mpi.grammar.latent.smoothing import Smoother
+from scfg_mpi.grammar.latent.smoothing import Smoothing
 from scfg_mpi.grammar.latent.trees import binarized
 from scfg_mpi.grammar.model import Model
 from scfg_mpi.grammar.subsymbols import MOST_CYCLES, Refinement
@@ -70,7 +70,7 @@ class LatentRecipe(Recipe):
         self, options: Options, corpus: Corpus, grammar: Model | None, constraints: Constraints | None
     ) -> Model:
         counted = counted_grammar(self._trees(corpus), corpus)
-        self._smoother = Smoother(counted)
+        self._smoothing = Smoothing(counted)
         return counted.grammar
 
     def sentences(self, corpus: Corpus, model: Model) -> Batch:
@@ -81,42 +81,48 @@ class LatentRecipe(Recipe):
         return replace(batch, annotations={DERIVATION: trees.derivations(batch.tokens, grammar.base_symbols, rules)})
 
     def train(self, job: Job, name: str, template: Model, seed: int) -> Fit:
+        counted = cast(LatentGrammar, template)
+
         def cycle(done: int, last: Fit | None) -> Fit:
-            run = f"{name}/cycle/{done + 1}"
-            coarser = cast(LatentGrammar, last.model if last else template)
-            return self._cycle(job, run, coarser, np.random.default_rng([seed, done]))
+            lean = None if last else counted.with_refinement(self._smoothing.with_lean_lexicon(counted.refinement))
+            coarser = cast(LatentGrammar, last.model if last else lean)
+            rng, is_last = np.random.default_rng([seed, done]), done + 1 == job.options.cycles
+            return self._cycle(job, f"{name}/cycle/{done + 1}", coarser, rng, is_last)
 
         if name in job.journal.fits:
             return job.journal.fits[name]
-        self._folds = self._folds or _dealt_folds(job, template)
         if not job.options.cycles:
-            return self._em(job, name, lambda: cast(LatentGrammar, template), 0)
+            return job.record(name, Fit(counted).scored(job.score(counted, job.training)).ended("converged"))
+        self._folds = self._folds or _dealt_folds(job, counted)
         return job.record(name, repeat(job, f"{name}/cycle", job.options.cycles, cycle))
 
-    def _cycle(self, job: Job, name: str, coarser: LatentGrammar, rng: np.random.Generator) -> Fit:
+    def _cycle(self, job: Job, name: str, coarser: LatentGrammar, rng: np.random.Generator, is_last: bool) -> Fit:
+        """Split, train, merge and train again."""
+
         def split() -> LatentGrammar:
             require_memory(_bytes_once_split(coarser.refinement), "the next cycle of splitting", "lower --cycles")
             return coarser.with_refinement(coarser.refinement.split(rng, NOISE))
 
         def merged() -> LatentGrammar:
-            return _merged(job, cast(LatentGrammar, self._em(job, f"{name}/split", split, iterations).model))
+            model = _merged(job, cast(LatentGrammar, self._em(job, f"{name}/split", split, iterations).model))
+            return model.with_refinement(self._smoothing.with_whole_lexicon(model.refinement)) if is_last else model
 
         iterations = job.options.iterations
-        fit = self._em(job, name, merged, math.ceil(iterations / 3))
+        fit = self._em(job, name, merged, 1 + iterations // 3)
         job.note(name, f"kept {len(fit.model.symbols):,} subsymbols", fit)
         return fit
 
     def _em(self, job: Job, name: str, start: Callable[[], LatentGrammar], iterations: int) -> Fit:
-        priors = cache(self._smoother.prior)
+        """One run of the loop. Its folds' counts are of no use once it has ended, so they are not kept."""
+        m_step_for = cache(self._smoothing.m_step)
 
         def m_step(model: Model, counts: Floats) -> Model:
             grammar = cast(LatentGrammar, model).refinement
-            counts += priors(grammar.blocks)
-            return model.with_parameters(self._smoother.estimated(grammar, counts).probabilities)
+            return model.with_parameters(m_step_for(grammar.blocks)(grammar, counts).probabilities)
 
         schedule = Schedule(iterations, job.options.tolerance, job.validation is not None, patient=False)
-        updater = CrossValidatedEm(job.training, self._folds, m_step)
-        return replace(optimize(job, name, lambda: Fit(start()), schedule, updater), state={})
+        fit = optimize(job, name, lambda: Fit(start()), schedule, CrossValidatedEm(job.training, self._folds, m_step))
+        return job.journal.record(name, replace(fit, state={}))
 
 
 def default_cycles(tokens: int) -> int:

@@ -20,6 +20,7 @@ from scfg_mpi.training.updaters.estimator import MStep
 from scfg_mpi.training.updaters.updater import Updater
 
 FIRST_PASS_SHARE = 1e-4  # So much of the first pass's counts is always added, for the rules that only one fold uses.
+LEAST_COUNT = 1e-30  # This too is added, so that single precision rules nothing out.
 
 
 class CrossValidatedEm(Updater):
@@ -35,11 +36,11 @@ class CrossValidatedEm(Updater):
         return self._estimated(without=step) if iteration else self._model, self.folds[step]
 
     def step(self, totals: Totals) -> None:
-        self._counts[f"fold{self._step}"] = totals.counts
+        self._counts[f"fold{self._step}"] = totals.counts.astype(np.float32)  # This halves the memory.
         self._step = (self._step + 1) % self.steps
         if not self._step:
             if "prior" not in self._counts:
-                self._counts["prior"] = FIRST_PASS_SHARE * reduce(np.add, self._fold_counts(without=None))
+                self._counts["prior"] = FIRST_PASS_SHARE * reduce(np.add, self._fold_counts(without=None)) + LEAST_COUNT
             self._model = self._estimated(without=None)
 
     def model(self) -> Model:
@@ -53,7 +54,7 @@ class CrossValidatedEm(Updater):
         return [self._counts[f"fold{fold}"] for fold in range(self.steps) if fold != without]
 
     def _estimated(self, without: int | None) -> Model:
-        total = self._counts["prior"].copy()
+        total = self._counts["prior"].astype(float)
         for counts in self._fold_counts(without):
             total += counts
         return self.m_step(self._model, total)
