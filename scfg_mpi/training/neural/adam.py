@@ -14,6 +14,7 @@ from scfg_mpi.grammar.factored import FactoredGrammar
 from scfg_mpi.training.batches import Batches
 from scfg_mpi.training.fit import Fit
 from scfg_mpi.training.neural.edge_prior import EdgePrior
+from scfg_mpi.training.neural.few_brackets import FewBrackets
 from scfg_mpi.training.neural.network import ForwardPass, grammar_of
 from scfg_mpi.training.updaters.updater import Updater
 
@@ -45,13 +46,17 @@ class Adam(Updater):
         self.vectors, self.steps_taken = fit.state["word_vectors"], int(fit.state["steps"][0])
         groups = [dict(sorted(unprefixed(f"{group}/", fit.state).items())) for group in GROUPS]
         self.weights, self.average, self.momentum, self.squares = groups
+        self.few_brackets = FewBrackets(self.batches, self.vectors) if self.batches.bracketed_size else None
 
     def next_batch(self, iteration: int, step: int) -> tuple[FactoredGrammar, Pieces]:
         batch = self.batches.batch(iteration, step)
+        batch = self.few_brackets.enriched(batch, iteration, step) if self.few_brackets else batch
+        batch = batch.take(np.argsort(-batch.lengths, kind="stable"))  # The ranks then finish at about the same time.
         batch = self.prior.annotated(batch) if self.prior else batch
         words, tokens = np.unique(batch.tokens, return_inverse=True)
         self._forward = ForwardPass(self.weights, self.vectors, self.template, words)
-        return self._forward.grammar, Pieces.of(replace(batch, tokens=tokens.astype(np.int32)), self._forward.grammar)
+        batch, grammar = replace(batch, tokens=tokens.astype(np.int32)), self._forward.grammar
+        return grammar, Pieces.in_order(batch, grammar.chart_cost(batch).work)
 
     def step(self, totals: Totals) -> None:
         """Every array is replaced and none is changed in place, so a `state` once given stays as it was."""

@@ -21,7 +21,7 @@ from scfg_mpi.training.neural.word_vectors import with_boundaries
 
 SMOOTHING = 5  # Every word is taken to have this many more occurrences, which meet pauses at the average rate.
 STOPPING_SHORT = np.exp(-1)  # This weighs each end that is not at a pause, of a span that has a mark inside it.
-LEAST_EXPONENT = 0.25  # The weights of the less selective end of a phrase are raised to at least this power.
+STRONG, WEAK = 1.5, 0.25  # The weights of the more and the less selective end of a phrase are raised to such powers.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class EdgePrior:
 
         logs = np.array([log_weights(is_pause[places - 1]), log_weights(is_pause[places + 1])])
         selectivity = 1e-9 - logs @ frequencies
-        exponents = ((selectivity / selectivity.max()) ** 4).clip(LEAST_EXPONENT)
+        exponents = (STRONG * (selectivity / selectivity.max()) ** 4).clip(WEAK)
         return cls(is_mark, *np.exp(exponents[:, None] * logs))
 
     def annotated(self, batch: Batch) -> Batch:

@@ -45,7 +45,7 @@ def word_vectors(sentences: Batch, vocabulary: int, width: int) -> Floats:
 def class_centres(vectors: Floats, frequencies: Floats, classes: int, rng: np.random.Generator) -> Floats:
     """Unit vectors at the centres of classes of similar words, by spherical k-means from a random start."""
     votes, words = np.sqrt(frequencies), np.arange(len(vectors))
-    centres = vectors[rng.choice(words, classes, replace=np.count_nonzero(votes) < classes, p=votes / votes.sum())]
+    centres = vectors[rng.choice(words, classes, replace=len(words) < classes, p=votes / votes.sum())]
     for _ in range(CLUSTERING_ROUNDS):
         members = sparse.csr_array((votes, ((vectors @ centres.T).argmax(axis=1), words)), (classes, len(words)))
         centres = _unit_rows(members @ vectors + 1e-6 * centres)  # A class that has lost all its words stays put.

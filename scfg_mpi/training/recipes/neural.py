@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from scfg_mpi.arrays import Bools, Floats, Ints, sum_by
+from scfg_mpi.arrays import Floats, sum_by
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.tokens import is_punctuation
@@ -25,10 +25,12 @@ from scfg_mpi.training.loop import optimize
 from scfg_mpi.training.neural.adam import Adam, first_fit
 from scfg_mpi.training.neural.edge_prior import EdgePrior
 from scfg_mpi.training.neural.network import WIDTH, initial_weights
+from scfg_mpi.training.neural.sentences import is_bracketed, scale_to_corpus, shortest, split_off_held_out
 from scfg_mpi.training.neural.starts import HeldOutSchedule, best_start
 from scfg_mpi.training.neural.word_vectors import word_vectors
 from scfg_mpi.training.options import Options
 from scfg_mpi.training.recipes.recipe import Recipe
+from scfg_mpi.training.stopping import Schedule
 from scfg_mpi.training.updaters.constraints import Constraints
 
 DEFAULTS = {"nonterminals": 32, "preterminals": 64, "batch_size": 32, "step_size": 0.01, "restarts": 3}
@@ -37,7 +39,7 @@ MIN_COUNT = 5
 BRACKETED_SHARE = 0.2
 WINDOW = 300  # A start is tried, and a gain is measured, over the fewest passes that have this many steps.
 MOST_WINDOWS = 20
-HELD_OUT_SHARE, MOST_HELD_OUT = 0.05, 1000
+SHORT_STEPS = 200  # A start takes about this many steps on short sentences before it sees the others.
 
 
 class NeuralRecipe(Recipe):
@@ -53,7 +55,7 @@ class NeuralRecipe(Recipe):
         require_at_least("--preterminals", options.preterminals, 1)
         if (options.step_size or 0) > 1:
             raise InputError(f"--step-size cannot be {options.step_size}", "Adam takes a small step, such as 0.01")
-        if 0 < _is_bracketed(corpus.batch).mean() < BRACKETED_SHARE:
+        if options.batch_size != 1 and 0 < is_bracketed(corpus.batch).mean() < BRACKETED_SHARE:
             options = options.with_defaults(bracketed_share=BRACKETED_SHARE)
         _check_punctuation(corpus)
         steps = math.ceil(len(corpus) / cast(int, options.batch_size))
@@ -71,60 +73,46 @@ class NeuralRecipe(Recipe):
         return FactoredGrammar.of_size(N, P, corpus.vocabulary)
 
     def train(self, job: Job, name: str, template: Model, seed: int) -> Fit:
-        """A few short runs from random starts, and then the best of them until the held-out likelihood is level."""
-        options, grammar, V = job.options, cast(FactoredGrammar, template), len(template.terminals)
-        batches = _batches(job, grammar, seed)
-        prior = None if grammar.tokenization.tokens == "chars" else EdgePrior.of(job.sentences, grammar.terminals)
-        updater = Adam(grammar, job.training, batches, prior, cast(float, options.step_size))
-        window = math.ceil(WINDOW / batches.steps)
-        schedule = HeldOutSchedule(options.iterations, options.tolerance, validating=True, window=window)
-        vectors = cache(lambda: word_vectors(job.sentences, V, WIDTH).astype(np.float32))
+        """Try a few random starts, each on short sentences first. Train the best until its held-out score is level."""
+        options, grammar = job.options, cast(FactoredGrammar, template)
+        sentences = job.sentences
+        if not options.validation:
+            sentences, held_out = split_off_held_out(sentences)
+            job.validation = Pieces.of(held_out, grammar)
+        prior = None if grammar.tokenization.tokens == "chars" else EdgePrior.of(sentences, grammar.terminals)
+        vectors = cache(lambda: word_vectors(job.sentences, len(grammar.terminals), WIDTH).astype(np.float32))
 
-        def start(number: int) -> Fit:
-            rng = np.random.default_rng([seed, number])
-            return first_fit(
-                grammar, initial_weights(grammar, vectors(), _frequencies(job.sentences, V), rng), vectors()
-            )
+        def adam(sentences: Batch, scored_on: Pieces) -> Adam:
+            batches = Batches(sentences, cast(int, options.batch_size), [seed], options.bracketed_share)
+            scale_to_corpus(batches, job.sentences)
+            return Adam(grammar, scored_on, batches, prior, cast(float, options.step_size))
+
+        updater = adam(sentences, job.training)
+        window = math.ceil(WINDOW / updater.steps)
+        schedule = HeldOutSchedule(options.iterations, options.tolerance, validating=True, window=window)
+
+        def random_start(number: int) -> Fit:
+            rng, frequencies = np.random.default_rng([seed, number]), _frequencies(job.sentences, grammar)
+            return first_fit(grammar, initial_weights(grammar, vectors(), frequencies, rng), vectors())
+
+        def after_short_sentences(run: str, number: int) -> Fit:
+            short = shortest(sentences, keep_bracketed=bool(updater.batches.bracketed_size))
+            if short is None or not options.iterations:
+                return random_start(number)
+            early = adam(short, cast(Pieces, job.validation))
+            passes = Schedule(math.ceil(SHORT_STEPS / early.steps), quiet=True)
+            fit = optimize(job, f"{run}/short", lambda: random_start(number), passes, early)
+            return Fit(fit.model, state=fit.state)
 
         def trial(run: str, number: int) -> Fit:
-            short = replace(schedule, iterations=min(window, options.iterations), tolerance=0)
-            return optimize(job, run, lambda: start(number), short, updater)
+            brief = replace(schedule, iterations=min(window, options.iterations), tolerance=0)
+            return optimize(job, run, lambda: after_short_sentences(run, number), brief, updater)
 
         return optimize(job, name, lambda: best_start(job, name, trial).ended("running"), schedule, updater)
 
 
-def _batches(job: Job, grammar: FactoredGrammar, seed: int) -> Batches:
-    """The batches to learn from. Without `--validation`, this first sets some sentences aside to serve as that."""
-    options, sentences = job.options, job.sentences
-    if not options.validation:
-        held_out = _held_out_rows(sentences)
-        job.validation = Pieces.of(sentences.take(held_out) if len(held_out) else sentences, grammar)
-        sentences = sentences.take(np.setdiff1d(np.arange(len(sentences)), held_out))
-    batches = Batches(sentences, cast(int, options.batch_size), [seed], options.bracketed_share)
-
-    # The weights are scaled so that a pass adds up to the whole corpus, and the learning curve ends without a jump.
-    tokens = sentences.weights * sentences.lengths
-    drawn = batches.steps * batches.bracketed_size
-    in_a_pass = tokens[batches.rows].sum() + (drawn * tokens[batches.bracketed_rows].mean() if drawn else 0)
-    scale = job.sentences.weights @ job.sentences.lengths / in_a_pass
-    batches.sentences = replace(sentences, weights=scale * sentences.weights)
-    return batches
-
-
-def _held_out_rows(sentences: Batch) -> Ints:
-    """The same for every seed. Bracketed sentences are too valuable to hold out, unless most have brackets."""
-    is_bracketed = _is_bracketed(sentences)
-    rows = np.flatnonzero(~is_bracketed | (is_bracketed.mean() > 0.5))
-    size = min(int(HELD_OUT_SHARE * len(rows)), MOST_HELD_OUT)
-    return np.sort(np.random.default_rng(0).choice(rows, size, replace=False))
-
-
-def _is_bracketed(sentences: Batch) -> Bools:
-    return np.diff(sentences.bracket_offsets) > 0
-
-
-def _frequencies(sentences: Batch, vocabulary: int) -> Floats:
-    return sum_by(sentences.tokens, np.repeat(sentences.weights, sentences.lengths), vocabulary)
+def _frequencies(sentences: Batch, grammar: Model) -> Floats:
+    return sum_by(sentences.tokens, np.repeat(sentences.weights, sentences.lengths), len(grammar.terminals))
 
 
 def _check_punctuation(corpus: Corpus) -> None:

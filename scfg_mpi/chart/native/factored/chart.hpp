@@ -87,7 +87,7 @@ class FactoredChart {
       for (int t = 0; t < sentences_[s].length; ++t, ++row)
         tokens += V::dot(sides_[row], sides_gradient_[row], 2 * half_);
       const bool adds_up = std::abs(tokens / sentences_[s].weight / sentences_[s].length - 1) < kTolerance;
-      if (sentences_[s].length > 1 && root_gradient(s) > 0 && !adds_up) log_probabilities[sentences_[s].index] = kLost;
+      if (sentences_[s].length > 1 && root_gradient(s) != 0 && !adds_up) log_probabilities[sentences_[s].index] = kLost;
     }
   }
 
