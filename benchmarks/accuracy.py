@@ -1,4 +1,4 @@
-"""The accuracy tables of docs/parsing.md. Name tables to print just those: treebank, induced, adaptation."""
+"""The accuracy tables of docs/treebanks.md. Name tables to print just those: treebank, induced, adaptation."""
 
 from __future__ import annotations
 

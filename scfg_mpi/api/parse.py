@@ -12,7 +12,7 @@ from scfg_mpi.chart.spans import SpanPosteriors
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.engine.decoding import BestTrees, Decoding, OneTree, Posteriors
-from scfg_mpi.engine.engine import Engine, on_ranks
+from scfg_mpi.engine.engine import Engine, streamed
 from scfg_mpi.engine.pieces import Pieces, require_feasible
 from scfg_mpi.errors import InputError, counted, quote, some, warn
 from scfg_mpi.grammar.model import Model
@@ -45,7 +45,7 @@ def parse(
         job = _Parsing(model, corpus, brackets)
         return job.trees(job.start(engine, OneTree(threshold, decoder), threads, progress))
 
-    return _streamed(comm, on_root)
+    return streamed(comm, on_root)
 
 
 def best_parses(
@@ -67,7 +67,7 @@ def best_parses(
         job = _Parsing(model, corpus, brackets)
         return job.parses(job.start(engine, BestTrees(threshold, int(best)), threads, progress))
 
-    return _streamed(comm, on_root)
+    return streamed(comm, on_root)
 
 
 def span_posteriors(
@@ -92,14 +92,7 @@ def span_posteriors(
         job = _Parsing(model, corpus, brackets)
         return job.with_warnings(job.start(engine, Posteriors(threshold, float(cutoff)), threads, progress))
 
-    return _streamed(comm, on_root)
-
-
-def _streamed(comm: Any, on_root: Callable[[Engine], Iterator[T]]) -> Iterator[T]:
-    """Results come as they are found, except to a user's communicator, every rank of which gets them all at the end."""
-    if comm is None or isinstance(comm, Engine):
-        return on_ranks(comm, on_root)
-    return iter(on_ranks(comm, lambda engine: list(on_root(engine))))
+    return streamed(comm, on_root)
 
 
 class _Parsing:

@@ -20,7 +20,7 @@ class BinaryRules:
     user's: it never shows in a tree, and it may cross a bracket.
     """
 
-    hidden: Bools  # by symbol
+    hidden: Bools  # There is one for each symbol. The other arrays have an entry for each rule.
     vocabulary: int
     parent: Ints
     left: Ints
@@ -67,21 +67,24 @@ class BinaryRules:
         return (self.left < 0) & (self.terminal < 0)
 
     def take(self, rules: Ints | Bools) -> BinaryRules:
+        """Just the given rules, over the same symbols."""
         return BinaryRules(self.hidden, self.vocabulary, *(column[rules] for column in self._columns()))
 
     def joined(self, other: BinaryRules) -> BinaryRules:
+        """These rules and then the other's, which must be over the same symbols."""
         return BinaryRules(self.hidden, self.vocabulary, *map(np.append, self._columns(), other._columns()))
 
     def by_parent(self, values: Floats) -> Floats:
+        """For each symbol, the sum over its rules of a value that each rule has."""
         return sum_by(self.parent, values, self.size)
 
     def children(self, values: Any, absent: float = 1) -> tuple[Any, Any]:
-        """A value for each symbol, looked up for each rule's left and right child."""
+        """Given a value for each symbol, those of each rule's left and of its right child, or else `absent`."""
         padded = np.append(values, np.array(absent, values.dtype))
         return padded[self.left], padded[self.right]
 
     def matrix(self, left: Floats | float, right: Floats | float) -> Any:
-        """The sparse [parent, child] matrix that sums these values of each rule's two children."""
+        """The sparse [parent, child] matrix that sums `left` for each rule's left child, and `right` for its right."""
         from scipy.sparse import csr_array
 
         child = np.concatenate([self.left, self.right])

@@ -57,6 +57,9 @@ class Decoder(ABC):
     binary_trees: bool = True
     """Whether every tree over T tokens has T - 1 spans of two or more. If not, MBR charges for each bracket."""
 
+    prunes: bool = True
+    """Whether the `threshold` that the model's `decoder` hook was given has any effect."""
+
     @abstractmethod
     def posteriors(self, batch: Batch) -> list[SpanPosteriors | None]:
         """Each sentence's span posteriors."""
@@ -86,6 +89,8 @@ class FallbackDecoder(Decoder):
     The other is usually that of the rule list: `lambda: RuleDecoder(model.as_rules(), threshold)`.
     """
 
+    prunes = False
+
     def __init__(self, make_fallback: Callable[[], Decoder]) -> None:
         self._make_fallback = make_fallback
 
@@ -111,6 +116,7 @@ class AveragingDecoder(Decoder):
     def __init__(self, members: Sequence[Decoder]) -> None:
         self.members = tuple(members)
         self.binary_trees = all(member.binary_trees for member in members)
+        self.prunes = any(member.prunes for member in members)
 
     def posteriors(self, batch: Batch) -> list[SpanPosteriors | None]:
         by_sentence = zip(*(member.posteriors(batch) for member in self.members), strict=True)

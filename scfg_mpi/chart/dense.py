@@ -21,30 +21,38 @@ from scfg_mpi.corpus.batch import Batch
 
 
 class DenseKernel(Kernel):
-    """A is [N, S, S] and B is [S, V]. Counts come as `A.ravel()` and then `B.ravel()`."""
+    """Inside-outside for the rules A, [N, S, S], and B, [S, V]. Counts come as `A.ravel()` and then `B.ravel()`.
+
+    A sentence that one method loses to underflow is redone by the next safer one: single precision, then double, then
+    the list of rules.
+    """
 
     def __init__(self, A: Floats, B: Floats, precision: str = "double") -> None:
         self.A, self.B, self.precision, self.name = A, B, precision, native.chosen()
-        self.split = len(A) < len(B) and self.name != native.REFERENCE
-        self.emitters = np.union1d(0, np.flatnonzero(B.any(axis=1))) if self.split else np.arange(len(B))
-        self.lexicon = np.ascontiguousarray((B[self.emitters] if self.split else B).T)
-        self.places, self.shapes = _blocks(len(A), len(B), tuple(self.emitters.tolist()) if self.split else None)
-        self.weights = A.ravel()[self.places] if self.split else A.ravel()
-        self._engines: dict[str, Any] = {}
+        # The native kernel treats preterminals apart, and lists for a word only the "emitters": the start, and the
+        # symbols that emit any word. The reference needs neither trick.
+        self.has_preterminals = len(A) < len(B) and self.name != native.REFERENCE
+        self.emitters = np.union1d(0, np.flatnonzero(B.any(axis=1))) if self.has_preterminals else np.arange(len(B))
+        self.lexicon = np.ascontiguousarray((B[self.emitters] if self.has_preterminals else B).T)
+        self.places, self.blocks = _block_layout(
+            len(A), len(B), tuple(self.emitters.tolist()) if self.has_preterminals else None
+        )
+        self.weights = A.ravel()[self.places] if self.has_preterminals else A.ravel()
+        self._native_grammars: dict[str, Any] = {}
 
     def run(self, piece: Piece, counting: bool) -> Tally:
         if self.name == native.REFERENCE:
-            return rescued(self._reference, self._by_rules, piece, counting)
+            return rescued(self._reference, self._by_rule_list, piece, counting)
         if self.precision == "single":
-            return rescued(self._native("Single"), self._double, piece, counting)
-        return self._double(piece, counting)
+            return rescued(self._native_method("Single"), self._in_double, piece, counting)
+        return self._in_double(piece, counting)
 
     def zeros(self) -> tuple[Floats, Floats]:
         return np.zeros_like(self.weights), np.zeros_like(self.lexicon)
 
     def counts(self, structural: Floats, lexical: Floats) -> Floats:
         counts = np.zeros(self.A.size + self.B.size)
-        counts[: self.A.size] = sum_by(self.places, structural, self.A.size) if self.split else structural
+        counts[: self.A.size] = sum_by(self.places, structural, self.A.size) if self.has_preterminals else structural
         counts[self.A.size :].reshape(self.B.shape)[self.emitters] = lexical.T
         return counts
 
@@ -62,7 +70,7 @@ class DenseKernel(Kernel):
         apart = replace(batch, tokens=np.arange(len(batch.tokens), dtype=np.int32), weights=np.ones(len(batch)))
         lexicon, found = self.lexicon[batch.tokens], np.empty(len(batch))
         emitted = np.zeros_like(lexicon)
-        self._engine("Double").posteriors(
+        self._native_grammar("Double").posteriors(
             native_arrays(apart), lexicon, found, emitted, first_rows, spans, probabilities
         )
         token_rows = ranges(first_rows[:-1] + wide_spans, lengths)
@@ -76,45 +84,54 @@ class DenseKernel(Kernel):
     def score_tokens(self, batch: Batch) -> Floats:
         """A `TokenScorer` for a consistent grammar. Only the native kernel has this."""
         piece, sentences, prefixes = Piece.of(batch), np.empty(len(batch)), np.empty(len(batch.tokens))
-        self._engine("Double").prefixes(
-            native_arrays(piece.batch), self.lexicon[piece.types], sentences, self._steps, prefixes
+        self._native_grammar("Double").prefixes(
+            native_arrays(piece.batch), self.lexicon[piece.types], sentences, self._prefix_steps, prefixes
         )
         return token_scores(batch, sentences, prefixes)
 
     @cached_property
-    def _steps(self) -> Any:
+    def _prefix_steps(self) -> Any:
+        """The tables of `native/dense_prefix.hpp`. `corners[i, j]` sums the chains of left children from i to j."""
         (N, S, _), columns = self.A.shape, np.arange(len(self.A))
         corners = np.linalg.inv(np.eye(S) - np.pad(self.A.sum(axis=2), ((0, S - N), (0, 0)))).clip(0)
-        columns = np.concatenate([columns, self.emitters]) if self.split else columns
+        columns = np.concatenate([columns, self.emitters]) if self.has_preterminals else columns
         corners = corners[:, columns]
         return native.vector_module("dense", self.name).Prefixes(
             corners[0].copy(), np.ascontiguousarray(self.A[:, columns] @ corners)
         )
 
-    def _engine(self, kind: str) -> Any:
-        if kind not in self._engines:
-            self._engines[kind] = getattr(native.vector_module("dense", self.name), kind)(self._as_blocks(self.weights))
-        return self._engines[kind]
+    def _native_grammar(self, kind: str) -> Any:
+        """The grammar as the native kernel holds it, in "Single" or "Double" precision. It is made on first use."""
+        if kind not in self._native_grammars:
+            self._native_grammars[kind] = getattr(native.vector_module("dense", self.name), kind)(
+                self._as_blocks(self.weights)
+            )
+        return self._native_grammars[kind]
 
     def _as_blocks(self, flat: Floats) -> list[Floats]:
-        return [flat[start:end].reshape(shape) for start, end, shape in self.shapes]
+        """Views of a vector like `weights`, as the native kernel's blocks of A."""
+        return [flat[start:end].reshape(shape) for start, end, shape in self.blocks]
 
-    def _native(self, kind: str) -> Callable[[Piece, bool], Tally]:
+    def _native_method(self, kind: str) -> Callable[[Piece, bool], Tally]:
+        """The native kernel gives the gradient of A, which times A is the expected counts."""
+
         def run(piece: Piece, counting: bool) -> Tally:
             lexicon, found = self.lexicon[piece.types], np.empty(len(piece.batch))
             if not counting:
-                self._engine(kind).score(native_arrays(piece.batch), lexicon, found)
+                self._native_grammar(kind).score(native_arrays(piece.batch), lexicon, found)
                 return Tally(found, found[:0], lexicon[:, :0])
             gradient, emitted = np.zeros(self.weights.size), np.zeros(lexicon.shape)
-            self._engine(kind).count(native_arrays(piece.batch), lexicon, found, self._as_blocks(gradient), emitted)
+            self._native_grammar(kind).count(
+                native_arrays(piece.batch), lexicon, found, self._as_blocks(gradient), emitted
+            )
             with np.errstate(invalid="ignore"):
                 gradient *= self.weights
             return Tally(found, gradient, emitted)
 
         return run
 
-    def _double(self, piece: Piece, counting: bool) -> Tally:
-        return rescued(self._native("Double"), self._by_rules, piece, counting)
+    def _in_double(self, piece: Piece, counting: bool) -> Tally:
+        return rescued(self._native_method("Double"), self._by_rule_list, piece, counting)
 
     def _reference(self, piece: Piece, counting: bool) -> Tally:
         return by_sentence(
@@ -131,8 +148,8 @@ class DenseKernel(Kernel):
         present = table.any(axis=2)
         return np.argwhere(present), table[present]
 
-    def _by_rules(self, piece: Piece, counting: bool) -> Tally:
-        """The rule-list kernel tells a true zero from an underflow, and has a path in logs."""
+    def _by_rule_list(self, piece: Piece, counting: bool) -> Tally:
+        """The last resort. The rule-list kernel tells a true zero from an underflow, and can work in logarithms."""
         kernel = RuleKernel(BinaryRules.of_dense(self.A, self.B[:, piece.types]))
         tally = kernel.run(Piece(piece.batch, np.arange(len(piece.types), dtype=np.int32)), counting)
         if not counting:
@@ -145,8 +162,13 @@ class DenseKernel(Kernel):
 
 
 @lru_cache(maxsize=4)
-def _blocks(N: int, S: int, emitters: tuple[int, ...] | None) -> tuple[Ints, list[tuple[int, int, tuple[int, ...]]]]:
-    """The native kernel's blocks of A: the place in A of each of their entries, and their bounds and shapes."""
+def _block_layout(
+    N: int, S: int, emitters: tuple[int, ...] | None
+) -> tuple[Ints, list[tuple[int, int, tuple[int, ...]]]]:
+    """For the native kernel's blocks of A: the place in A of each entry, and each block's bounds and shape.
+
+    Without preterminals A is one block. With them there are four, by whether each child is a phrase or a word.
+    """
     index = np.arange(N * S * S).reshape(N, S, S)
     blocks: list[Ints] = [index]
     if emitters is not None:

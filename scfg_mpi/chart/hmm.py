@@ -12,7 +12,10 @@ from scfg_mpi.corpus.batch import Batch
 
 
 class HmmKernel(Kernel):
-    """`chain` is [start; transitions; end], (K + 2) x K. Counts come as it, then as `emission`, K x V."""
+    """Forward-backward for K states. The counts are those of `chain`, and then those of `emission`, [K, V].
+
+    `chain` is [K + 2, K]: a row of start probabilities, the K rows of transitions, and a row of end probabilities.
+    """
 
     def __init__(self, chain: Floats, emission: Floats) -> None:
         self.chain, self.lexicon = chain, np.ascontiguousarray(emission.T)

@@ -75,7 +75,8 @@ class RenumberedDecoder(Decoder):
     """The decoder of a member that has the mixture's terminals in another order."""
 
     def __init__(self, decoder: Decoder, numbering: Ints) -> None:
-        self.decoder, self.numbering, self.binary_trees = decoder, numbering, decoder.binary_trees
+        self.decoder, self.numbering = decoder, numbering
+        self.binary_trees, self.prunes = decoder.binary_trees, decoder.prunes
 
     def posteriors(self, batch: Batch) -> list[SpanPosteriors | None]:
         return self.decoder.posteriors(_renumbered(batch, self.numbering))

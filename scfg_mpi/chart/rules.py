@@ -1,4 +1,4 @@
-"""The rule-list kernel, whose cost follows the rules and the live cells of the chart."""
+"""The kernel for a list of rules, whose cost depends on the rules that apply and not on all that there could be."""
 
 from __future__ import annotations
 
@@ -19,15 +19,21 @@ from scfg_mpi.corpus.batch import Batch
 
 
 class RuleKernel(Kernel):
-    """For rules that are never empty. `priors` weigh the symbols against each other in a beam."""
+    """Inside-outside for rules that are never empty. `priors` weigh the symbols against each other in a beam."""
 
     def __init__(self, rules: BinaryRules, priors: Floats | None = None) -> None:
+        # `order` has the rule that stands at each place in the tables, which is the order of the structural counts.
         tables, self.order = index_rules(rules, priors)
         self.rules, self.is_reference = rules, native.chosen() == native.REFERENCE
-        self.engine: Any = reference.Rules(tables) if self.is_reference else native.module("sparse").Rules(*tables)
+        self.implementation: Any = (
+            reference.Rules(tables) if self.is_reference else native.module("sparse").Rules(*tables)
+        )
 
     def run(self, piece: Piece, counting: bool) -> Tally:
-        scaled, in_logs = (partial(self._tally, how) for how in (self.engine.count, self.engine.count_in_logs))
+        """Scaled probabilities are tried first, and logarithms for the sentences that they lose."""
+        scaled, in_logs = (
+            partial(self._tally, how) for how in (self.implementation.count, self.implementation.count_in_logs)
+        )
         return rescued(scaled, in_logs, piece, counting, trust_zeros=True)
 
     def zeros(self) -> tuple[Floats, Floats]:
@@ -40,7 +46,7 @@ class RuleKernel(Kernel):
 
     def forest(self, tables: ForestTables) -> Any:
         """An object whose `best_trees(arrays, beam, count)` gives what `TreeReader` reads, for each sentence."""
-        return (rule_forest if self.is_reference else native.module("sparse")).Forest(self.engine, *tables)
+        return (rule_forest if self.is_reference else native.module("sparse")).Forest(self.implementation, *tables)
 
     def prefix_scorer(self, left_corners: Table) -> Callable[[Batch], tuple[Floats, Floats]]:
         """A function that gives the log-probability of each raw sentence, and of the prefix that ends at each token.
@@ -51,24 +57,25 @@ class RuleKernel(Kernel):
 
         def score(batch: Batch) -> tuple[Floats, Floats]:
             sentences, prefixes = np.empty(len(batch)), np.empty(len(batch.tokens))
-            self.engine.prefixes(corners, native_arrays(batch), sentences, prefixes)
+            self.implementation.prefixes(corners, native_arrays(batch), sentences, prefixes)
             return sentences, prefixes
 
         return score
 
     def posteriors(self, batch: Batch, beam: float = 0) -> list[Floats]:
-        """For each sentence, rows of start, end, symbol and three expected counts of the symbol over that span.
+        """For each sentence, rows of a start, an end, a symbol, and three expected counts of that symbol there.
 
-        They are: in all, at the top of the span's chain of unary rules, and at its foot.
+        The first counts the symbol anywhere in the span's chain of unary rules, the second at the top of the chain, and
+        the third at its foot. A sentence with no parse has no rows.
         """
-        return [rows.reshape(-1, 6) for rows in self.engine.posteriors(native_arrays(batch), beam)]
+        return [rows.reshape(-1, 6) for rows in self.implementation.posteriors(native_arrays(batch), beam)]
 
     def columns(self) -> Callable[[int], Floats]:
         """A function that takes a sentence's words in turn, and gives for each the spans that end with it.
 
         They are rows of start, symbol and log inside probability.
         """
-        chart = self.engine.columns()
+        chart = self.implementation.columns()
         return lambda word: chart.push(word).reshape(-1, 3)
 
     def _tally(self, method: Any, piece: Piece, counting: bool) -> Tally:

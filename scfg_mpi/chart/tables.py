@@ -11,7 +11,7 @@ from scfg_mpi.chart.binary import BinaryRules
 
 
 class Table(NamedTuple):
-    """A sparse matrix by rows."""
+    """A sparse matrix. The entries of row r are those from `offsets[r]` up to `offsets[r + 1]`."""
 
     offsets: Ints
     columns: Ints
@@ -19,15 +19,17 @@ class Table(NamedTuple):
 
 
 class Tables(NamedTuple):
-    hidden: Bools
-    wide_ends: Ints  # where each row of `pairs` turns to right children that only ever span one word
-    priors: Floats  # the log of each symbol's weight in a beam
-    pairs: Table  # left child -> right child
-    binary: Table  # pair -> parent
-    unary: Table  # child -> parent
-    lexical: Table  # terminal -> parent
-    closure: Table  # symbol -> all above it by none or more unary rules
-    hidden_closure: Table  # the same through hidden symbols alone
+    """Rules by their children, since the inside pass goes from children up to parents."""
+
+    hidden: Bools  # By symbol, whether it may cross a bracket.
+    wide_ends: Ints  # By row of `pairs`, where the right children that can span several words end and the rest begin.
+    priors: Floats  # By symbol, the log of its weight in a beam.
+    pairs: Table  # By left child, the right children that some rule gives it. Each such entry is one pair.
+    binary: Table  # By pair, the parents and the rules' weights.
+    unary: Table  # By child, likewise.
+    lexical: Table  # By terminal, likewise.
+    closure: Table  # By symbol, itself and all that lead to it by unary rules, with the chains' summed weight.
+    hidden_closure: Table  # The same, through hidden symbols alone.
 
 
 class ForestTables(NamedTuple):
@@ -48,7 +50,10 @@ class ForestTables(NamedTuple):
 
 
 def index_rules(rules: BinaryRules, priors: Floats | None = None) -> tuple[Tables, Ints]:
-    """The tables of rules that are never empty, and the rule at each of their places: binary, unary, lexical."""
+    """The tables of rules that are never empty, and the rule at each of their places.
+
+    The places are numbered through the binary table, then the unary one, and then the lexical one.
+    """
     size, live = rules.size, rules.weight > 0
     binary, unary, lexical = (
         np.flatnonzero(kind & live) for kind in (rules.is_binary, rules.is_unary, rules.is_lexical)
@@ -58,6 +63,7 @@ def index_rules(rules: BinaryRules, priors: Floats | None = None) -> tuple[Table
     closure = _closure(rules.take(unary))
     hidden_closure = _closure(rules.take(unary[rules.hidden[rules.parent[unary]] & rules.hidden[rules.left[unary]]]))
 
+    # A wide symbol can span several words. Any other need only be tried as the right child of a split before one word.
     wide = np.zeros(size, bool)
     wide[rules.parent[binary]] = True
     wide[closure.columns[np.repeat(wide, np.diff(closure.offsets))]] = True
@@ -78,7 +84,7 @@ def index_rules(rules: BinaryRules, priors: Floats | None = None) -> tuple[Table
         table(unary, np.bincount(rules.left[unary], minlength=size)),
         table(lexical, np.bincount(rules.terminal[lexical], minlength=rules.vocabulary)),
         closure,
-        _rows(hidden_closure, rules.hidden),
+        _only_rows(hidden_closure, rules.hidden),
     )
     return tables, np.concatenate([binary, unary, lexical])
 
@@ -92,7 +98,8 @@ def _closure(unary: BinaryRules) -> Table:
     return Table(closure.indptr.astype(np.int64), closure.indices.astype(np.int32), closure.data)
 
 
-def _rows(table: Table, keep: Bools) -> Table:
+def _only_rows(table: Table, keep: Bools) -> Table:
+    """The table with its other rows made empty."""
     lengths = np.diff(table.offsets)
     kept = np.repeat(keep, lengths)
     return Table(offsets_of(lengths * keep), table.columns[kept], table.weights[kept])

@@ -51,16 +51,16 @@ def command(engine: Any, /, path: str, start: str | None, paths: list[str], quie
     decoder, pretty, best, spans, cutoff = take(arguments, ("decoder", "pretty", "best", "spans", "cutoff")).values()
     _refuse_conflicts(decoder, pretty, best, spans, cutoff)
     model = scfg_mpi.load(path, start=start, encoding=reading["encoding"])
-    corpus = scfg_mpi.read_corpus(paths, **reading)
+    corpus = options.corpus_for(model, paths, reading, arguments["brackets"])
     arguments |= {"progress": None if quiet else SentenceLog("parsed"), "comm": engine}
     if best is not None:
         lists = scfg_mpi.best_parses(model, corpus, best, **arguments)
         rows = ([f"{rank}\t{one.log_probability!r}\t{one}" for rank, one in enumerate(found, 1)] for found in lists)
-        _print_table("rank\tlog_probability\ttree", model, corpus, rows)
+        _print_table("rank\tlog_probability\ttree", corpus, rows)
     elif spans:
         tables = scfg_mpi.span_posteriors(model, corpus, cutoff=CUTOFF if cutoff is None else cutoff, **arguments)
         rows = (["{}\t{}\t{}\t{:.10g}".format(*row) for row in table.rows()] if table else [] for table in tables)
-        _print_table("start\tend\tlabel\tprobability", model, corpus, rows)
+        _print_table("start\tend\tlabel\tprobability", corpus, rows)
     else:
         for tree in scfg_mpi.parse(model, corpus, decoder=decoder, **arguments):
             print(tree.pretty() if pretty else tree, flush=True)
@@ -79,10 +79,9 @@ def _refuse_conflicts(decoder: str | None, pretty: bool, best: int | None, spans
         raise InputError("--spans chooses no tree, so it takes no --decoder", "leave one out")
 
 
-def _print_table(columns: str, model: scfg_mpi.Model, corpus: scfg_mpi.Corpus, rows: Iterable[list[str]]) -> None:
+def _print_table(columns: str, corpus: scfg_mpi.Corpus, rows: Iterable[list[str]]) -> None:
     """Each sentence's rows, after its number in the input, which counts from 1 as in `scfg score`."""
     print(f"sentence\t{columns}")
-    numbers = corpus.with_tokenization(model.tokenization).rows + 1
-    for lines, number in zip(rows, numbers.tolist(), strict=True):
+    for lines, number in zip(rows, (corpus.rows + 1).tolist(), strict=True):
         print_lines(f"{number}\t{line}" for line in lines)
         sys.stdout.flush()

@@ -16,10 +16,10 @@ from scfg_mpi.chart.spans import SpanPosteriors
 from scfg_mpi.cluster.ranks import Message
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.engine.tasks import Sums, Task
-from scfg_mpi.errors import require_choice
+from scfg_mpi.errors import require_choice, warn
 from scfg_mpi.grammar.model import Model
 
-STEPS_A_PIECE = 100_000  # A piece's k-best lists should hold no more than about this many tokens.
+LEAVES_A_PIECE = 100_000  # The trees in a piece's k-best lists have at most about this many leaves in all.
 POSTERIOR_PIECES = 4  # Posteriors are bulky, so their pieces are this many times smaller.
 
 
@@ -31,6 +31,8 @@ class Decoding(Task):
 
     def prepare(self, model: Model, sums: Sums) -> Callable[[Piece], Message]:
         decoder = model.decoder(self.threshold)
+        if self.threshold and not decoder.prunes:
+            warn("--threshold has no effect, since this model is parsed exactly")
         self.decode(decoder, Batch.raw(np.zeros(0, int), np.zeros(1, int)))  # Any refusal comes now, before any output.
         return lambda piece: self.decode(decoder, piece.whole())
 
@@ -64,7 +66,7 @@ class BestTrees(Decoding):
     count: int
 
     def work(self, batch: Batch, chart_work: Floats) -> Floats:
-        return chart_work + self.count / STEPS_A_PIECE * batch.lengths
+        return chart_work + self.count / LEAVES_A_PIECE * batch.lengths
 
     def decode(self, decoder: Decoder, batch: Batch) -> Message:
         return {"lists": decoder.best(batch, self.count)}, {}

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -86,7 +85,7 @@ class FactoredGrammar(Model):
 
     def decoder(self, threshold: float = 0) -> Decoder:
         tables = self.start, self.children, self.emission
-        return FactoredDecoder(self.symbols, *tables, partial(super().decoder, threshold))
+        return FactoredDecoder(self.symbols, *tables, super().decoder)
 
     def chart_cost(self, batch: Batch) -> ChartCost:
         """However large the grammar, a piece keeps a few sentences, so that adding up its counts costs little."""

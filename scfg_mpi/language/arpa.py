@@ -12,22 +12,26 @@ from scfg_mpi.errors import warn
 from scfg_mpi.language.ngram_table import NgramTable
 from scfg_mpi.language.proper import BEGIN
 
-NEVER = -99.0  # the format's log of zero
+LOG_OF_ZERO = -99.0  # The format writes this for a probability of zero.
 KENLM_ORDER = 6  # This is the highest order that KenLM reads, unless it was compiled for more.
-NOISE = 1e-11  # mass that rounding alone could have left
+ROUNDING_ERROR = 1e-11  # A remainder of probability that is this small is taken to be none.
 
 
 def arpa_lines(table: NgramTable) -> Iterator[str]:
-    """What pruning took from a context goes to the other words, in the proportions of the shorter context."""
+    """The lines of the ARPA file.
+
+    The probability that pruning took from a context is shared among its unlisted words, in the proportions that they
+    have after the next shorter context.
+    """
     if table.order > KENLM_ORDER:
         remedy = f"lower --order, or compile KenLM with KENLM_MAX_ORDER={table.order}"
         warn(f"KenLM's usual build reads no model of an order above {KENLM_ORDER}; {remedy}")
     probabilities, weights = _backed_off(table)
     sections = [_section(table, k, probabilities[k], weights[k]) for k in range(table.order)]
     sizes = [len(counts) for counts in table.counts]
-    extra = [] if table.count(UNKNOWN) else [f"{NEVER:g}\t{UNKNOWN}"]
+    extra = [] if table.count(UNKNOWN) else [f"{LOG_OF_ZERO:g}\t{UNKNOWN}"]
     sizes[0] += len(extra)
-    if table.order == 1:  # KenLM takes no unigram model, so add a bigram that changes nothing
+    if table.order == 1:  # KenLM takes no unigram model, so we add a bigram that changes nothing.
         word, _, probability = max(table, key=lambda row: row[2])
         sections.append(iter([f"{np.log10(probability):.9g}\t{BEGIN} {word}"]))
         sizes.append(1)
@@ -40,17 +44,22 @@ def arpa_lines(table: NgramTable) -> Iterator[str]:
 
 
 def _backed_off(table: NgramTable) -> tuple[list[Floats], list[Floats | None]]:
-    """The probabilities and back-off weights of each order."""
+    """The probabilities and the back-off weights of each order.
+
+    A context's weight is the probability that its listed words leave over, divided by what the same words leave over
+    after the next shorter context.
+    """
     probabilities = [table.conditionals[0]]
     weights: list[Floats | None] = []
     for shorter, grams, shares in zip(table.grams, table.grams[1:], table.conditionals[1:], strict=False):
         contexts = table.rows_of(grams[:, :-1])
         listed = sum_by(contexts, shares, len(shorter))
-        room = 1 - sum_by(contexts, probabilities[-1][table.rows_of(grams[:, 1:])], len(shorter))
-        # A mixture can list every word of a context and still lack mass, which one of its parts pruned.
-        full = (room <= NOISE) | (1 - listed <= NOISE)
-        probabilities.append(np.where(full[contexts], shares / listed[contexts], shares))
-        weights.append(ratio(1 - listed, room * ~full))
+        unlisted_below = 1 - sum_by(contexts, probabilities[-1][table.rows_of(grams[:, 1:])], len(shorter))
+        # A mixture can list every word of a context and still fall short of one, if one of its parts was pruned.
+        # There is then no word to back off to, so the listed ones are scaled up.
+        nothing_to_share = (unlisted_below <= ROUNDING_ERROR) | (1 - listed <= ROUNDING_ERROR)
+        probabilities.append(np.where(nothing_to_share[contexts], shares / listed[contexts], shares))
+        weights.append(ratio(1 - listed, unlisted_below * ~nothing_to_share))
     return probabilities, [*weights, None]
 
 
@@ -61,4 +70,4 @@ def _section(table: NgramTable, k: int, probabilities: Floats, weights: Floats |
 
 
 def _log10(values: Floats) -> list[float]:
-    return np.log10(np.maximum(values, 10**NEVER)).tolist()
+    return np.log10(np.maximum(values, 10**LOG_OF_ZERO)).tolist()

@@ -17,11 +17,11 @@ from scfg_mpi.grammar.model import Model
 
 @dataclass(frozen=True)
 class Entropy:
-    derivational: float  # of trees, exactly: an upper bound on that of sentences, and equal to it if none is ambiguous
-    epsilon: float  # equation 24 over the distinct sentences of the sample
-    epsilon_mass: float  # their total probability
-    empirical: float  # equation 26
-    empirical_error: float  # its standard error
+    derivational: float  # The exact entropy of trees. That of sentences is less, unless no sentence is ambiguous.
+    epsilon: float  # Equation 24, over the distinct sentences of the sample.
+    epsilon_mass: float  # The total probability of those sentences.
+    empirical: float  # Equation 26, over the sample as it was drawn.
+    empirical_error: float  # Its standard error.
     expected_length: float
     samples: int
 
@@ -29,11 +29,11 @@ class Entropy:
 def entropies(
     model: Model, sample: Callable[[], list[list[str]]], score: Callable[[list[list[str]]], Floats]
 ) -> Entropy:
-    """`score` gives the log-probabilities of sentences that are not empty."""
+    """`sample` draws sentences from the model, and `score` gives the log-probabilities of any that are not empty."""
     rules = model.as_rules().binary_rules()
     mass = require_distribution(rules, "entropy per token")
     assert mass.uses is not None
-    choices = rules.by_parent(-rules.weight * np.log2(np.maximum(rules.weight, 1e-300)))
+    rule_entropies = rules.by_parent(-rules.weight * np.log2(np.maximum(rules.weight, 1e-300)))
     distinct: dict[tuple[str, ...], int] = {}
     drawn = np.array([distinct.setdefault(tuple(sentence), len(distinct)) for sentence in sample()])
     lengths = np.array([len(sentence) for sentence in distinct])
@@ -45,7 +45,7 @@ def entropies(
     empirical = bits[drawn].sum() / lengths[drawn].sum()
     residuals = (bits - empirical * lengths)[drawn]
     return Entropy(
-        derivational=float(mass.uses @ choices / mass.expected_length),
+        derivational=float(mass.uses @ rule_entropies / mass.expected_length),
         epsilon=float(weights @ bits / (weights @ lengths)),
         epsilon_mass=min(float(np.exp(logs).sum()), 1.0),
         empirical=float(empirical),

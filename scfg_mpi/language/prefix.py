@@ -30,7 +30,7 @@ class Prefix:
         self._model, self._kernel = model, RuleKernel(rules)
         self._index = {word: number for number, word in enumerate(model.terminals)}
         self._binary, lexical = rules.take(rules.is_binary), rules.take(rules.is_lexical)
-        self._corners = star(rules.matrix(rules.weight, 0)).T.tocsr()
+        self._left_corners = star(rules.matrix(rules.weight, 0)).T.tocsr()
         self._emissions = csr_array(
             (lexical.weight, (lexical.terminal, lexical.parent)), (rules.vocabulary, rules.size)
         )
@@ -38,17 +38,18 @@ class Prefix:
 
     def reset(self) -> None:
         """Begin another sentence."""
-        self._push = self._kernel.columns()
-        self._forward = [self._corners @ np.eye(1, self._binary.size)[0]]
+        self._add_column = self._kernel.columns()
+        # For each position, these are the forward probabilities by symbol, and the log of the factor that they lack.
+        self._forward = [self._left_corners @ np.eye(1, self._binary.size)[0]]
         self._scales = [math.log1p(-self._empty)]
-        self._complete = float(log(self._empty))
+        self._log_complete = float(log(self._empty))
         self.words: list[str] = []
-        self.log_probability = 0.0  # that a sentence begins with these words
+        self.log_probability = 0.0  # This is for a sentence to begin with these words.
 
     @property
     def end_log_probability(self) -> float:
-        """That the sentence ends here, given its words so far."""
-        return min(self._complete - self.log_probability, 0.0)
+        """The log-probability that the sentence ends here, given its words so far."""
+        return min(self._log_complete - self.log_probability, 0.0)
 
     def push(self, word: str) -> float:
         """Add a token, and return its log-probability given those before. A refusal of one changes nothing."""
@@ -82,20 +83,22 @@ class Prefix:
         )
         if total == -math.inf:
             return total
-        cells = self._push(terminal)
+        cells = self._add_column(terminal)
         starts, symbols = cells[:, :2].astype(int).T
         whole = cells[(starts == 0) & (symbols == 0), 2]
-        self._complete = float(whole[0]) + self._scales[0] if len(whole) else -math.inf
+        self._log_complete = float(whole[0]) + self._scales[0] if len(whole) else -math.inf
         forward = np.array(self._forward)
         logs = np.where(forward[starts, symbols] > 0, cells[:, 2] + np.array(self._scales)[starts], -np.inf)
         inside = np.zeros_like(forward)
         inside[starts, symbols] = np.exp(logs - logs.max())
-        if rules.size**2 < 20 * len(rules.weight):  # for so many rules, all pairs of symbols come cheaper
+        # Each rule needs the probability that its parent began somewhere and its left child ends here. When the rules
+        # are many, it is quicker to compute that for every pair of symbols.
+        if rules.size**2 < 20 * len(rules.weight):
             begun = (forward.T @ inside)[rules.parent, rules.left]
         else:
             rules = rules.take(np.flatnonzero(inside.max(axis=0)[rules.left] * (forward.max(axis=0) > 0)[rules.parent]))
             begun = np.einsum("rs,rs->r", forward.T.copy()[rules.parent], inside.T.copy()[rules.left])
-        self._append(self._corners @ sum_by(rules.right, begun * rules.weight, rules.size), logs.max())
+        self._append(self._left_corners @ sum_by(rules.right, begun * rules.weight, rules.size), logs.max())
         gain, self.log_probability = min(total - self.log_probability, 0.0), total
         return gain
 

@@ -17,12 +17,17 @@ BEGIN, END = "<s>", "</s>"
 
 
 class Proper(NamedTuple):
-    rules: BinaryRules  # all useful, none empty, summing to one: the grammar given that a sentence has words
-    empty: float  # the probability that it has none
+    """A grammar, given that the sentence has words. Its rules are all useful, none is empty, and they sum to one."""
+
+    rules: BinaryRules
+    empty: float  # This is the probability that the sentence has no words.
 
 
 def proper(model: Model, what: str, finite: bool) -> Proper:
-    """Refuses a grammar that has no `what`: one that is inconsistent or, if `finite`, of infinite expected length."""
+    """The model's proper form. `what` names the thing asked for, in the refusal of a grammar that has none.
+
+    That is a grammar that is inconsistent or, if `finite`, one whose expected sentence length is infinite.
+    """
     rules = model.as_rules().binary_rules()
     require_distribution(rules, what, finite)
     form = NonEmpty(rules)

@@ -16,23 +16,27 @@ from scfg_mpi.grammar.model import Model
 from scfg_mpi.language.proper import proper
 from scfg_mpi.threads import in_order
 
-PART = 128  # sentences for a thread at a time
+PART = 128  # A thread takes this many sentences at a time.
 
 
 def token_log_probabilities(model: Model, batch: Batch, threads: int) -> Floats:
-    """For each sentence its tokens and then its end. The first impossible one gets minus infinity, any later NaN."""
+    """For each sentence in turn, the log-probability of each token given those before it, and then of its end.
+
+    The first impossible token gets minus infinity, and any later one NaN. Sentences are scored many at a time, and
+    those with a number that is not finite are then gone through a word at a time, to find where they fail.
+    """
     offsets = offsets_of(batch.lengths + 1)
     found = np.full(offsets[-1], np.nan)
-    if quick := model.token_scorer() or _scorer_of_rules(model):
+    if scorer := model.token_scorer() or _scorer_of_rules(model):
         known = np.flatnonzero(batch.known)
         order = known[np.argsort(-batch.lengths[known], kind="stable")]
         parts = [order[at : at + PART] for at in range(0, len(order), PART)]
-        for rows, values in zip(parts, in_order(lambda rows: quick(batch.take(rows)), parts, threads), strict=True):
+        for rows, values in zip(parts, in_order(lambda rows: scorer(batch.take(rows)), parts, threads), strict=True):
             found[ranges(offsets[rows], offsets[rows + 1] - offsets[rows])] = values
     left = np.flatnonzero(~np.isfinite(np.add.reduceat(found, offsets[:-1])))
     if not len(left):
         return found
-    from scfg_mpi.language.prefix import Prefix  # SciPy is slow to import
+    from scfg_mpi.language.prefix import Prefix  # SciPy is slow to import.
 
     walk = Prefix(model)
     for s in left.tolist():

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from scfg_mpi import InputError
-from scfg_mpi.chart.closure import DIRECT, solve, star
+from scfg_mpi.chart.closure import LARGEST_DENSE, solve, star
 
 
 def leaky(size, seed):
@@ -27,7 +27,7 @@ def test_star_refuses_a_sum_without_limit(matrix):
         star(sparse.csr_array(np.array(matrix)))
 
 
-@pytest.mark.parametrize("size", [10, DIRECT + 1])
+@pytest.mark.parametrize("size", [10, LARGEST_DENSE + 1])
 def test_solve_finds_the_fixed_point(size):
     matrix, right = leaky(size, 0), np.linspace(1, 2, size)
     found = solve(sparse.csr_array(matrix), right)

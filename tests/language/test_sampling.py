@@ -76,7 +76,7 @@ def test_a_tree_deeper_than_pythons_stack():
 
 
 def test_grammars_that_hardly_end_are_refused(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_IN_VAIN", 200_000)
+    monkeypatch.setattr(sampling, "MOST_NODES_WITHOUT_A_SENTENCE", 200_000)
     for text in ("S S S 1e9; S a 1", "S S S 1e9; S 1; S a 1e-9"):
         with pytest.raises(InputError, match=r"none of .* samples ended within 20 tokens"):
             list(sample(grammar(text), max_length=20))

@@ -41,7 +41,7 @@ class SentenceForest:
     def edges(self, node: Node) -> Iterator[Edge]:
         start, end, symbol = node
         # A beam may have dropped the symbol's binary rules from this span, and left only its unary ones.
-        before_unary = self.chart.below[start, end][symbol] if start < end else -np.inf
+        before_unary = self.chart.before_unary[start, end][symbol] if start < end else -np.inf
         if end - start == 1:
             yield Edge(before_unary, ())
         for rule in range(*self.tables.offsets[symbol : symbol + 2]):

@@ -1,4 +1,4 @@
-"""Inside, outside and Viterbi for a list of rules, in logs, with the methods of the native `Rules`."""
+"""Inside, outside and Viterbi for a list of rules, in logs: the readable twin of the native `Rules`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from scfg_mpi.arrays import Floats, Ints, log, rows_of
 from scfg_mpi.chart.tables import Table, Tables
 from scfg_mpi.corpus.batch import Batch, crossing
 
-Entries = tuple[Ints, Ints, Floats]  # row, column, log weight
+Entries = tuple[Ints, Ints, Floats]
+"""The row, the column and the log weight of each entry of a table."""
 
 
 def _entries(table: Table) -> Entries:
@@ -52,12 +53,16 @@ class Rules:
 
 
 class Chart:
-    """`below[s, t]` holds the inside probabilities of tokens s..t-1 before unary rules, `inside[s, t]` after."""
+    """The chart of one sentence. `plus` adds log-probabilities: `logaddexp` for sums, or `maximum` for Viterbi.
+
+    `inside[s, t]` has each symbol's inside probability for the tokens from s up to t. `before_unary[s, t]` leaves out
+    the derivations that begin with a unary rule.
+    """
 
     def __init__(self, rules: Rules, plus: np.ufunc, brackets: Ints) -> None:
         self.rules, self.plus, self.brackets = rules, plus, brackets
         self.words: list[int] = []
-        self.below: dict[tuple[int, int], Floats] = {}
+        self.before_unary: dict[tuple[int, int], Floats] = {}
         self.inside: dict[tuple[int, int], Floats] = {}
         self.best_unary: dict[tuple[int, int, int], int] = {}
 
@@ -66,38 +71,45 @@ class Chart:
         return float(self.inside[0, len(self.words)][0])
 
     def push(self, word: int, beam: float = 0) -> Floats:
+        """Add a word, and fill the cells that end with it. The result is what `RuleKernel.columns` describes."""
         rules, rows = self.rules, []
         self.words.append(word)
         t = len(self.words)
         for s in reversed(range(t)):
             if s == t - 1:
-                below = self._gather(rules.lexical[1], self._emissions(s))
+                before_unary = self._sum_by_symbol(rules.lexical[1], self._emissions(s))
             else:
-                below = self._gather(rules.parent, self.plus.reduce(self._splits(s, t), axis=0))
-                below[self._barred(s, t)] = -np.inf
-                below[below + rules.priors < (below + rules.priors).max() + log(beam)] = -np.inf
-            child, parent, weight = rules.closures[bool(self._barred(s, t).any())]
-            self.below[s, t] = below
+                before_unary = self._sum_by_symbol(rules.parent, self.plus.reduce(self._binary_scores(s, t), axis=0))
+                before_unary[self._forbidden(s, t)] = -np.inf
+                before_unary[before_unary + rules.priors < (before_unary + rules.priors).max() + log(beam)] = -np.inf
+            child, parent, weight = rules.closures[bool(self._forbidden(s, t).any())]
+            self.before_unary[s, t] = before_unary
             self.inside[s, t] = (
-                self._relax(s, t) if self.plus is np.maximum else self._gather(parent, below[child] + weight)
+                self._best_with_unary(s, t)
+                if self.plus is np.maximum
+                else self._sum_by_symbol(parent, before_unary[child] + weight)
             )
             rows += [(s, symbol, value) for symbol, value in enumerate(self.inside[s, t]) if value > -np.inf]
         return np.array(rows, float).ravel()
 
     def outside(self) -> tuple[Floats, Floats]:
-        """The expected count of each rule, and the rows of `RuleKernel.posteriors`."""
+        """The expected count of each rule, and the rows of `RuleKernel.posteriors`.
+
+        `top` has the outside probabilities at the top of each span's chain of unary rules, and `anywhere` those at any
+        place in the chain.
+        """
         rules, T, rows = self.rules, len(self.words), []
         binary, unary, lexical = (np.zeros(len(kind)) for kind in (rules.weight, rules.unary[0], rules.lexical[0]))
         top = {span: np.full(len(rules.hidden), -np.inf) for span in self.inside}
         top[0, T][0] = -self.total
         for s, t in reversed(self.inside):
-            inside, below = self.inside[s, t], self.below[s, t]
-            child, parent, weight = rules.closures[bool(self._barred(s, t).any())]
-            anywhere = self._gather(child, top[s, t][parent] + weight)
+            inside, before_unary = self.inside[s, t], self.before_unary[s, t]
+            child, parent, weight = rules.closures[bool(self._forbidden(s, t).any())]
+            anywhere = self._sum_by_symbol(child, top[s, t][parent] + weight)
             unary += np.exp(anywhere[rules.unary[1]] + rules.unary[2] + inside[rules.unary[0]])
-            found = np.exp([anywhere + inside, top[s, t] + inside, anywhere + below])
+            found = np.exp([anywhere + inside, top[s, t] + inside, anywhere + before_unary])
             rows += [(s, t, symbol, *found[:, symbol]) for symbol in np.flatnonzero(found[0] > 1e-10)]
-            foot = np.where(below > -np.inf, anywhere, -np.inf)
+            foot = np.where(before_unary > -np.inf, anywhere, -np.inf)
             if t - s == 1:
                 lexical += np.exp(foot[rules.lexical[1]] + self._emissions(s))
             for m in range(s + 1, t):
@@ -111,7 +123,7 @@ class Chart:
                 np.logaddexp.at(top[m, t], rules.right, above + left)
         return np.concatenate([binary, unary, lexical]), np.array(rows, float).ravel()
 
-    def _gather(self, symbols: Ints, values: Floats) -> Floats:
+    def _sum_by_symbol(self, symbols: Ints, values: Floats) -> Floats:
         sums = np.full(len(self.rules.hidden), -np.inf)
         self.plus.at(sums, symbols, values)
         return sums
@@ -119,20 +131,23 @@ class Chart:
     def _emissions(self, s: int) -> Floats:
         return np.where(self.rules.lexical[0] == self.words[s], self.rules.lexical[2], -np.inf)
 
-    def _splits(self, s: int, t: int) -> Floats:
+    def _binary_scores(self, s: int, t: int) -> Floats:
+        """What each binary rule gives the span, by split point and rule."""
         rules = self.rules
         return (
             np.array([self.inside[s, m][rules.left] + self.inside[m, t][rules.right] for m in range(s + 1, t)])
             + rules.weight
         )
 
-    def _barred(self, s: int, t: int) -> Any:
-        """Only hidden symbols may cross a bracket."""
+    def _forbidden(self, s: int, t: int) -> Any:
+        """By symbol, whether it may not stand over the span. Only hidden symbols may cross a bracket."""
         return ~self.rules.hidden & bool(crossing(np.array([s, t]), self.brackets)[0])
 
-    def _relax(self, s: int, t: int) -> Floats:
-        (child, parent, weight), best, barred = self.rules.unary, self.below[s, t].copy(), self._barred(s, t)
-        while len(better := np.flatnonzero((best[child] + weight > best[parent]) & ~barred[parent])):
+    def _best_with_unary(self, s: int, t: int) -> Floats:
+        """The span's best scores, by applying unary rules until none improves any symbol."""
+        child, parent, weight = self.rules.unary
+        best, forbidden = self.before_unary[s, t].copy(), self._forbidden(s, t)
+        while len(better := np.flatnonzero((best[child] + weight > best[parent]) & ~forbidden[parent])):
             for rule in better:
                 if best[child[rule]] + weight[rule] > best[parent[rule]]:
                     best[parent[rule]] = best[child[rule]] + weight[rule]
