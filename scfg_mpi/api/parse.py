@@ -100,6 +100,7 @@ class _Parsing:
 
     def __init__(self, model: Model, corpus: Corpus, brackets: bool) -> None:
         self.model, self.corpus = model, corpus.with_tokenization(model.tokenization)
+        model.check_text(self.corpus)
         batch, self.lacking = self.corpus.encoded(model.terminals)
         self.batch = batch if brackets else batch.without_brackets()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -62,14 +62,15 @@ class Tree:
 
     def events(self) -> Iterator[Event]:
         ends: list[int] = []
-        at = 0
+        at, leaves = 0, list(zip(self.tags, self.words, strict=True))
         for label, start, end, depth in (*self.phrases, Phrase("", len(self.words), 0, 0)):
             while len(ends) > depth:
-                stop = ends.pop()
-                yield from zip(self.tags[at:stop], self.words[at:stop], strict=True)
+                if at < (stop := ends.pop()):
+                    yield from leaves[at:stop]
                 at = stop
                 yield CLOSE
-            yield from zip(self.tags[at:start], self.words[at:start], strict=True)
+            if at < start:
+                yield from leaves[at:start]
             at = start
             if label:
                 ends.append(end)
@@ -91,10 +92,7 @@ class Tree:
         )
 
     def __str__(self) -> str:
-        return "".join(
-            f" {penn_leaf(label, word)}" if word is not None else f" ({penn_name(label)}" if label else ")"
-            for label, word in self.events()
-        )[1:]
+        return "".join(map(_event_text, self.events()))[1:]
 
     def pretty(self) -> str:
         """The tree over several lines, indented, with runs of leaves kept together."""
@@ -128,6 +126,12 @@ class Tree:
         from scfg_mpi.corpus.drawing import draw  # Only notebooks and reports draw.
 
         return draw(self.events())
+
+
+@lru_cache(maxsize=1 << 16)
+def _event_text(event: Event) -> str:
+    label, word = event
+    return f" {penn_leaf(label, word)}" if word is not None else f" ({penn_name(label)}" if label else ")"
 
 
 def penn_name(name: str) -> str:
