@@ -96,8 +96,9 @@ def test_bad_options_are_refused(read, options):
         scfg_mpi.estimate(read(TREES), **options)
 
 
-@pytest.mark.parametrize(("model", "f1", "tagging"), [("pcfg", 76, 94), ("idlp", 0, 92)])
+@pytest.mark.parametrize(("model", "f1", "tagging"), [("pcfg", 76, 94), ("idlp", 60, 92)])
 def test_accuracy_on_the_wall_street_journal(shared, model, f1, tagging):
+    """By EVALB, counting gives 76.2 with parent labels and 70.3 without. ID/LP forgets the siblings too: 10 less."""
     grammar = scfg_mpi.estimate(scfg_mpi.read_trees(shared / "wsj/train"), model=model)
     trees = list(scfg_mpi.parse(grammar, scfg_mpi.read_corpus(shared / "wsj/dev", max_length=40)))
     found = scfg_mpi.evaluate(shared / "wsj/dev", trees, max_length=40)
