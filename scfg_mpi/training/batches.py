@@ -9,7 +9,7 @@ import numpy as np
 
 from scfg_mpi.arrays import Ints
 from scfg_mpi.corpus.batch import Batch
-from scfg_mpi.errors import warn
+from scfg_mpi.errors import InputError, warn
 
 
 class Batches:
@@ -26,6 +26,8 @@ class Batches:
         self.rows, self.bracketed_rows = np.flatnonzero(known), np.flatnonzero(known & bracketed)
         self.bracketed_size = 0
         if bracketed_share is not None and 0 < len(self.bracketed_rows) < len(self.rows):
+            if size < 2:
+                raise InputError("a batch of one sentence cannot have a bracketed share", "raise --batch-size")
             self.rows = np.flatnonzero(known & ~bracketed)
             self.bracketed_size = min(math.ceil(bracketed_share * size), size - 1)
         elif bracketed_share is not None:

@@ -118,6 +118,8 @@ def test_bracketed_sentences_get_their_share_of_every_batch_in_turn():
     chosen = [batches.chosen(k, step) for k in range(3) for step in range(batches.steps)]
     assert [(len(rows), int((rows < 3).sum())) for rows in chosen] == [(10, 2)] * 15
     assert np.bincount(np.concatenate(chosen)).tolist() == [10] * 3 + [3] * 40
+    with pytest.raises(InputError, match="raise --batch-size"):
+        Batches(corpus.batch, 1, [0], bracketed_share=0.2)
     with pytest.warns(InputWarning, match="--bracketed-share does nothing"):
         Batches(ENGLISH.batch, 10, [0], bracketed_share=0.2)
 
