@@ -16,7 +16,7 @@ from scfg_mpi.chart.spans import SpanPosteriors
 from scfg_mpi.cluster.ranks import Message
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.engine.tasks import Sums, Task
-from scfg_mpi.errors import require_choice, warn
+from scfg_mpi.errors import InputError, require_choice, warn
 from scfg_mpi.grammar.model import Model
 
 LEAVES_A_PIECE = 100_000  # The trees in a piece's k-best lists have at most about this many leaves in all.
@@ -69,9 +69,15 @@ class BestTrees(Decoding):
         return chart_work + self.count / LEAVES_A_PIECE * batch.lengths
 
     def decode(self, decoder: Decoder, batch: Batch) -> Message:
-        return {"lists": decoder.best(batch, self.count)}, {}
+        try:
+            return {"lists": decoder.best(batch, self.count)}, {}
+        except OverflowError:  # Only the root may refuse, so it is told.
+            return {"lists": None}, {}
 
     def read(self, message: Message) -> list[list[tuple[float, Steps]]]:
+        if message[0]["lists"] is None:
+            cause = f"a sentence's {self.count:,} best trees are too large to hold, as a cycle of rules can make them"
+            raise InputError(cause, "lower --best")
         return message[0]["lists"]
 
 

@@ -89,7 +89,7 @@ class Ensemble(Model):
     def decoder(self, threshold: float = 0) -> Decoder:
         decoders = [member.decoder(threshold) for member in self.members]
         for m, member in enumerate(self.members):
-            if member.terminals != self.terminals:
+            if member.terminals != self.members[0].terminals:
                 decoders[m] = RenumberedDecoder(decoders[m], self._numberings[m])
         return decoders[0].combine(decoders)
 
@@ -179,11 +179,11 @@ class Ensemble(Model):
 
     @cached_property
     def _numberings(self) -> list[Ints]:
-        """For each member, its own number for each of the ensemble's terminals."""
+        """For each member, its own number for each of the ensemble's terminals, which are in the first's order."""
         numberings: list[Ints] = []
         for member in self.members:
             numbers = {terminal: number for number, terminal in enumerate(member.terminals)}
-            numberings.append(np.array([numbers[terminal] for terminal in self.terminals], np.int32))
+            numberings.append(np.array([numbers[terminal] for terminal in self.members[0].terminals], np.int32))
         return numberings
 
 

@@ -7,6 +7,7 @@ from places import DATA
 
 import scfg_mpi
 from scfg_mpi import Corpus, InputError, InputWarning, RuleGrammar
+from scfg_mpi.chart import native
 
 CATALAN = RuleGrammar.from_rules([("S", ["S", "S"], 0.5), ("S", ["a"], 0.5)])
 
@@ -69,3 +70,10 @@ def test_a_beam_that_would_do_nothing_is_warned_of():
 def test_an_hmm_is_refused_a_sentence_too_long_for_a_chart():
     with pytest.raises(InputError, match="--max-length"):
         scfg_mpi.parse(random_model("hmm", 0), Corpus.from_sentences([["a"] * 20_000]))
+
+
+@pytest.mark.skipif(native.chosen() == native.REFERENCE, reason="only the native search is quick enough to get so far")
+def test_a_list_of_ever_deeper_trees_is_refused_before_it_fills_the_memory():
+    cycle = RuleGrammar.from_rules([("S", ["S"], 0.5), ("S", ["a"], 0.5)])
+    with pytest.raises(InputError, match="lower --best"):
+        next(scfg_mpi.best_parses(cycle, Corpus.from_sentences(["a"]), 100_000))

@@ -107,6 +107,13 @@ def test_sampled_trees_have_the_members_labels_and_no_extra_level():
     assert not scfg_mpi.show(Ensemble.of(members)).unreachable
 
 
+def test_the_choice_of_a_member_counts_in_the_entropy():
+    """Each member has just one sentence, of one token, so the mixture has one bit a token."""
+    members = [RuleGrammar.from_rules([("S", [word], 1), ("S", [other], 0)]) for word, other in ("ab", "ba")]
+    found = scfg_mpi.entropy(Ensemble.of(members), samples=20)
+    assert (found.derivational, found.empirical) == pytest.approx((1, 1))
+
+
 def test_a_saved_ensemble_comes_back(ensemble, tmp_path):
     scfg_mpi.save(ensemble, tmp_path / "all.h5")
     loaded = scfg_mpi.load(tmp_path / "all.h5")
