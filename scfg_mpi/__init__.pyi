@@ -47,6 +47,7 @@ from .formats.structures.reading import read_rna as read_rna
 from .formats.structures.record import RnaRecord as RnaRecord
 from .grammar.dense import DenseGrammar as DenseGrammar
 from .grammar.ensemble import Ensemble as Ensemble
+from .grammar.factored import FactoredGrammar as FactoredGrammar
 from .grammar.history import History as History
 from .grammar.hmm import Hmm as Hmm
 from .grammar.idlp import IdlpGrammar as IdlpGrammar
