@@ -71,11 +71,11 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
         for line, its_words, its_tags, its_brackets, weight, its_labels, its_name, its_annotations in sentences:
             if its_tags:
                 tags.extend(words[len(tags) :])
-                tags.extend(map(number, its_tags))
-            words.extend(map(number, its_words))
+                tags.fromlist([*map(number, its_tags)])
+            words.fromlist([*map(number, its_words)])  # An array takes a list faster than an iterator.
             if its_labels:
                 labels.extend(repeat(-1, len(brackets) // 2 - len(labels)))
-                labels.extend(map(number, its_labels))
+                labels.fromlist([*map(number, its_labels)])
             if its_name is not None:
                 names[len(weights)] = its_name
             if its_annotations:
@@ -83,7 +83,7 @@ def gather(files: Iterable[tuple[str, str, Iterable[Sentence]]]) -> Text:
                     if len(rows):
                         annotations[key][len(weights)] = np.array(rows, np.int32)
             if its_brackets:
-                brackets.extend(chain.from_iterable(its_brackets))
+                brackets.fromlist([*chain.from_iterable(its_brackets)])
             offsets.append(len(words))
             bracket_offsets.append(len(brackets) // 2)
             weights.append(weight)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
@@ -17,7 +17,7 @@ from scfg_mpi.corpus.tree import Tree
 from scfg_mpi.errors import InputError, require_choice, some, warn
 from scfg_mpi.formats import plain_text, tables
 from scfg_mpi.formats.conllu import TAG_COLUMNS, conllu_sentences
-from scfg_mpi.formats.corpus_formats import BRACKETS, FORMATS, NAMES, TEXT, TREES, CorpusFormat
+from scfg_mpi.formats.corpus_formats import BRACKETS, FORMATS, FORMATS_FOR_TREES, NAMES, TEXT, TREES, CorpusFormat
 from scfg_mpi.formats.frequencies import read_counted
 from scfg_mpi.formats.lines import Lines, read_lines
 from scfg_mpi.formats.recognition import Sample, identify
@@ -140,14 +140,13 @@ class _Reading:
                 yield name, format.name, chain([first], sentences)
 
     def trees(self, path: str, cleaning: Cleaning) -> Iterator[PlacedTree]:
-        """The file's trees. What would be text in a corpus is read as trees, which may have text between them."""
         sample, lines = self._open(path)
-        name, format = sample.name, self._identify(sample, for_trees=True)
+        name, format = sample.name, self._identify(FORMATS_FOR_TREES, sample)
         lines = format.rewritten(chain(sample.rows, lines), name)
         format.reader(name, "; or use --format trees if it holds Penn-style trees")
         if format.name not in (TREES.name, BRACKETS.name):
             raise InputError(f"this is {format.name}, which has no trees", "give trees such as (S (NP I) run)", name)
-        trees = unlabelled_trees(lines, name) if format is BRACKETS else penn_trees(lines, name, cleaning)
+        trees = unlabelled_trees(lines, name) if format.name == BRACKETS.name else penn_trees(lines, name, cleaning)
         return (PlacedTree(name, line, tree) for line, tree in trees)
 
     def check_column(self, files: list[str]) -> None:
@@ -168,20 +167,18 @@ class _Reading:
             return _take_sample(cells, name, ""), cells
         return sample, lines
 
-    def _identify(self, sample: Sample, for_trees: bool = False) -> CorpusFormat:
+    def _identify(self, formats: Sequence[CorpusFormat], sample: Sample) -> CorpusFormat:
         if self.format:  # Several rows of the table may share a name, as the kinds of trees do.
-            return identify([format for format in FORMATS if format.name == self.format], sample)
-        if for_trees:
-            return identify([*FORMATS[:-1], TREES], sample)
-        return identify(FORMATS, sample)
+            formats = [format for format in FORMATS if format.name == self.format]
+        return identify(formats, sample)
 
     def _sections(self, sample: Sample, lines: Lines) -> Iterator[tuple[CorpusFormat, Lines]]:
         """The file's lines with their format. Text stays open to doubt until its first parentheses, however late."""
-        first, format = sample, self._identify(sample)
-        while not self.format and format is TEXT and sample.rows and not _has_parentheses(sample):
+        first, format = sample, self._identify(FORMATS, sample)
+        while not self.format and format is TEXT and sample.rows and not sample.has_parentheses:
             yield TEXT, iter(sample.rows)
             sample = _take_sample(lines, sample.name, "")
-            format = identify((TREES, BRACKETS, TEXT), sample) if _has_parentheses(sample) else TEXT
+            format = identify((TREES, BRACKETS, TEXT), sample)
         if format in (TEXT, BRACKETS):
             plain_text.warn_of_no_break_spaces(first)
         if format in (TEXT, BRACKETS) and not (self.format or self.counts):
@@ -203,10 +200,6 @@ def _take_sample(lines: Lines, name: str, extension: str) -> Sample:
         if size > SAMPLE_CHARACTERS or size_with_parentheses > SAMPLE_CHARACTERS_WITH_PARENTHESES:
             break
     return Sample(name, extension, rows)
-
-
-def _has_parentheses(sample: Sample) -> bool:
-    return any("(" in line for _, line in sample.rows)
 
 
 def _stray_text_files(groups: list[list[str]], formats: dict[str, str]) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from scfg_mpi.corpus.text import Sentence
 from scfg_mpi.formats import plain_text, tables
@@ -12,7 +13,7 @@ from scfg_mpi.formats.recognition import Format, anything, begins_with, has_line
 from scfg_mpi.formats.structures.reading import STRUCTURE_FORMATS, StructureFormat
 from scfg_mpi.formats.trees import dialects
 from scfg_mpi.formats.trees.brackets import bracket_sentences
-from scfg_mpi.formats.trees.detection import are_brackets, are_trees
+from scfg_mpi.formats.trees.detection import are_brackets, are_trees, has_trees, lacks_labels
 from scfg_mpi.formats.trees.penn import tree_sentences
 
 CorpusFormat = Format[Callable[[Lines, str], Iterator[Sentence]]]
@@ -125,6 +126,14 @@ FORMATS: tuple[CorpusFormat, ...] = (
     Format("tagged", lambda sample: False, plain_text.tagged_sentences),
     TEXT,
 )
+
+# Where trees are expected, no file is text: what would be is read as trees, which may have text between them.
+_FOR_TREES = {
+    TREES: replace(TREES, recognise=has_trees),
+    BRACKETS: replace(BRACKETS, recognise=lacks_labels),
+    TEXT: TREES,
+}
+FORMATS_FOR_TREES = tuple(_FOR_TREES.get(format, format) for format in FORMATS)
 
 # These are the values of --format.
 NAMES = tuple(dict.fromkeys(format.name for format in FORMATS if format.read))

@@ -73,8 +73,9 @@ def decode_lines(blocks: Iterator[bytes], name: str, encoding: str | None = None
         if len(lines[0]) > limits.LINE_CHARACTERS:
             cause = f"a line of over {limits.LINE_CHARACTERS:,} characters"
             raise InputError(cause, "put each sentence or rule on a line of its own", f"{name}:{number}")
+        has_accents = not (text.isascii() and unfinished_line.isascii())
         unfinished_line = lines.pop() if block or not lines[-1] else ""
-        yield from enumerate(map(partial(unicodedata.normalize, "NFC"), lines), number)
+        yield from enumerate(map(partial(unicodedata.normalize, "NFC"), lines) if has_accents else lines, number)
         number += len(lines)
 
 

@@ -36,6 +36,10 @@ class Sample:
         """The first thirty of those lines as one text, each cut to 500 characters."""
         return "\n".join(line[:500] for line in self.lines[:30])
 
+    @cached_property
+    def has_parentheses(self) -> bool:
+        return "(" in "".join([line for _, line in self.rows])
+
 
 Recogniser = Callable[[Sample], object]
 

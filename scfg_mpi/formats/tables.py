@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from scfg_mpi.errors import InputError, counted, quote, some, warn
 from scfg_mpi.formats.frequencies import counted_side
-from scfg_mpi.formats.lines import Lines, Row
+from scfg_mpi.formats.lines import COLOUR, Lines, Row
 from scfg_mpi.formats.python_strings import as_token
 from scfg_mpi.formats.recognition import Sample
 
@@ -209,7 +209,7 @@ def _json_cells(lines: Lines, sample: Sample, key: str) -> Lines:
             value = " ".join(map(as_token, value))
         if not isinstance(value, str | None):
             raise InputError(f"{quote(key)} is neither a text nor a list of tokens", "choose another --column", place)
-        yield number, unicodedata.normalize("NFC", CONTROL.sub(" ", value or ""))
+        yield number, unicodedata.normalize("NFC", CONTROL.sub(" ", COLOUR.sub("", value or "")))
 
 
 def _json_object(line: str) -> dict[str, Any] | None:

@@ -98,7 +98,7 @@ def test_a_bad_byte_in_utf8_is_no_reason_to_fall_back(tmp_path):
 
 
 def test_a_mark_outranks_the_option(tmp_path):
-    assert_holds(read(tmp_path, TEXT.encode("utf-16"), encoding="latin-1"), SENTENCES)
+    assert_holds(read(tmp_path, TEXT.encode("utf-16"), "overrules --encoding", encoding="latin-1"), SENTENCES)
 
 
 @pytest.mark.parametrize("encoding", ["klingon", "hex", "rot13"])

@@ -51,9 +51,11 @@ def has_arrows(sample: Sample) -> bool:
 def arrow_rules(rows: Sequence[Row], sample: Sample) -> WrittenGrammar:
     """Terminals count as quoted in a file with NLTK's extension if any are, and in another file if most are."""
     name = sample.name
-    lines, start = _lines(rows, name)
-    if all(WEIGHT_AFTER_MARK.search(line.rest) for line in lines if line.number):  # As in S -> NP VP ; 0.5
+    lines, starts = _lines(rows, name)
+    # A weight as in `S -> NP VP ; 0.5` could be two terminals, unless every rule has one or a start line has.
+    if any(weight for _, weight in starts) or all(WEIGHT_AFTER_MARK.search(line.rest) for line in lines):
         lines = [line._replace(rest=WEIGHT_AFTER_MARK.sub(r"[\1]", line.rest)) for line in lines]
+    lines, start = _with_one_start(lines, starts)
     if all(line.parent[0] + line.parent[-1] == "<>" for line in lines):
         lines = _with_spaced_symbols(lines, name)
     parents = {line.parent for line in lines}
@@ -71,11 +73,8 @@ def arrow_rules(rows: Sequence[Row], sample: Sample) -> WrittenGrammar:
     return WrittenGrammar(_with_empty_rules(_with_bare_weights(rules, parents, name), parents, name), quoted, start)
 
 
-def _lines(rows: Sequence[Row], name: str) -> tuple[list[_Line], str | None]:
-    """The rules, and the start symbol if a line names it, as `TOP ; 1.0` and `start: S` do.
-
-    If several lines name one, a new start symbol chooses among them. Its rules have the line number 0.
-    """
+def _lines(rows: Sequence[Row], name: str) -> tuple[list[_Line], list[tuple[str, str]]]:
+    """The rules; and the symbol and any weight of each line that names a start, as `TOP ; 1.0` and `start: S` do."""
     lines, others = [], []
     for number, text in _joined(rows):
         if rule := RULE.fullmatch(text):
@@ -87,13 +86,18 @@ def _lines(rows: Sequence[Row], name: str) -> tuple[list[_Line], str | None]:
         named = START_LINE.fullmatch(text)
         if not named or named[1] not in parents or not (named[2] or named.start(1) or number == rows[0][0]):
             raise malformed("one symbol, an arrow and its children, as in S -> NP VP", text, f"{name}:{number}")
-        starts.append((named[1], named[2] or "1"))
+        starts.append((named[1], named[2] or ""))
+    return lines, starts
+
+
+def _with_one_start(lines: list[_Line], starts: list[tuple[str, str]]) -> tuple[list[_Line], str | None]:
+    """The rules and the start symbol, if any was named. If several were, a new start symbol chooses among them."""
     if len(starts) < 2:
         return lines, starts[0][0] if starts else None
-    root = "START"
+    root, parents = "START", {line.parent for line in lines}
     while root in parents:
         root += "_"
-    return [_Line(0, weight, root, symbol) for symbol, weight in starts] + lines, root
+    return [_Line(1, weight, root, symbol) for symbol, weight in starts] + lines, root
 
 
 def _joined(rows: Sequence[Row]) -> Iterator[Row]:

@@ -117,7 +117,7 @@ def weight_last_rules(rows: Sequence[Row], sample: Sample) -> WrittenGrammar:
     rules = []
     for line, text in rows:
         parent, *rest = text.split()
-        if not rest or not is_number(rest[-1]):
+        if not rest or not is_number(rest[-1]) or (parent.lower() == "total" and not rest[1:]):
             raise malformed("a parent, its children and a weight", text, f"{sample.name}:{line}")
         rules.append(WrittenRule(line, parent, rest[:-1], rest[-1]))
     return WrittenGrammar(rules, False)

@@ -12,7 +12,7 @@ from typing import Any
 from scfg_mpi.corpus.tokens import Tokenization
 from scfg_mpi.errors import InputError, warn
 from scfg_mpi.formats.grammars import rewriting
-from scfg_mpi.formats.grammars.arrows import RULE, START_LINE, arrow_rules
+from scfg_mpi.formats.grammars.arrows import RULE, arrow_rules
 from scfg_mpi.formats.grammars.building import build_grammar
 from scfg_mpi.formats.grammars.lexicons import with_lexicon
 from scfg_mpi.formats.grammars.notations import NOTATIONS
@@ -91,7 +91,7 @@ def _written(rows: Iterator[Row], name: str, extension: str, directives: _Direct
     sample = Sample(name, extension, head)
     notation = identify(NOTATIONS, sample)
     read, (line, first) = notation.reader(name), head[0]
-    if notation is NOTATIONS[-1] and not (RULE.match(first) or START_LINE.fullmatch(first[:1000])):
+    if notation is NOTATIONS[-1] and not any(map(RULE.match, sample.lines)):
         # What is no grammar at all is refused before the rest of it is read.
         raise malformed("one symbol, an arrow and its children, as in S -> NP VP", first, f"{name}:{line}")
     rules = all_rows(notation.rewritten(chain(head, rows), name), name, "prune it, or keep it as HDF5")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from scfg_mpi.errors import quote, warn
 from scfg_mpi.formats.grammars.spelling import ARROW, NUMBER, code_of, is_number, malformed
@@ -34,21 +35,29 @@ def without_cells(head: Sequence[Row], name: str) -> Callable[[str], str] | None
     """
     if len(head) < 2 or any(re.search(ARROW, text) or len(text) > 10_000 for _, text in head[:2]):
         return None
+    line, first_text = head[0]
     for delimiter in "\t;,":
-
-        def cells(text: str, delimiter: str = delimiter) -> list[str]:
-            return [cell for cell in next(csv.reader([text[:100_000]], delimiter=delimiter)) if cell.strip()]
-
+        # Programs write tabs with no quoting, so that a quotation mark may be a terminal.
+        is_quoted = delimiter != "\t" or all(text[0] == '"' for _, text in head)
+        cells = partial(_cells, delimiter=delimiter, is_quoted=is_quoted)
         first, *others = (cells(text) for _, text in head)
-        has_header = len(first) > 2 and not any(map(is_number, " ".join(first).split()))
-        is_table = all(len(row) > 2 and (is_number(row[0]) or is_number(row[-1])) for row in others if row)
-        if is_table and (has_header or delimiter != "\t"):
-            if has_header:
-                warn(f"{name}:{head[0][0]}: left out the header {quote(head[0][1])}")
-            header = head[0][1] if has_header else None
-            split = (lambda text: text.split("\t")) if delimiter == "\t" else cells
-            return lambda text: "" if text == header else "\t".join(split(text))
+        if not all(len(row) > 2 and (is_number(row[0]) or is_number(row[-1])) for row in others if row):
+            continue
+        names, words = " ".join(first).split(), {word for row in others for word in " ".join(row).split()}
+        if has_header := len(first) > 2 and words.isdisjoint(names) and not any(map(is_number, names)):
+            warn(f"{name}:{line}: left out the header {quote(first_text)}")
+        return partial(_joined_cells, cells, first_text if has_header else None) if has_header or is_quoted else None
     return None
+
+
+def _cells(text: str, delimiter: str, is_quoted: bool) -> list[str]:
+    fits_csv = is_quoted and len(text) < csv.field_size_limit()
+    cells = next(csv.reader([text], delimiter=delimiter)) if fits_csv else text.split(delimiter)
+    return [cell for cell in cells if cell.strip()]
+
+
+def _joined_cells(cells: Callable[[str], list[str]], header: str | None, text: str) -> str:
+    return "" if text == header else "\t".join(cells(text))
 
 
 def with_decoded_words(rows: list[Row]) -> list[Row]:

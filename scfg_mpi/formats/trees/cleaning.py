@@ -59,6 +59,11 @@ def is_empty_element(label: str, word: str, parent: str) -> bool | None:
     return None
 
 
+def is_binarised(text: str) -> bool:
+    """Whether the text of some trees has any of the marks that `unbinarised` undoes."""
+    return ("<" in text and ("|<" in text or "^<" in text)) or ("@" in text and "(@" in text)
+
+
 def unbinarised(labels: Sequence[str], spans: Sequence[Span]) -> tuple[list[str], list[Span], int]:
     """The phrases, in preorder, as they were before binarisation; and the number of nodes that were spliced out.
 

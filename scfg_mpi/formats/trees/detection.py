@@ -27,20 +27,48 @@ AS_IN_PHRASES = re.compile(r"^\([^()]*[^\s().!?]\s*\)(?:\s*[^\sA-Z]|$)|\)\s*[()]
 
 
 def are_trees(sample: Sample) -> bool:
-    """Whether the sample holds labelled trees."""
-    if not any("(" in line for _, line in sample.rows):
-        return False
-    lines = [line[:LINE_CHARACTERS] for _, line in sample.rows if line.strip()]
-    text = in_penn_style(LABEL_ON_NEXT_LINE.sub("(", "\n".join(lines)), styles_of(lines))
-    survey = _Survey()
-    for line in text.split("\n"):
-        survey.add(line)
+    """Whether a corpus is made of labelled trees. One that has only a few among its text is refused."""
+    survey = _survey_of(sample)
     if not survey.shows_trees(sample.name):
         return False
     if survey.text_lines > 3 * survey.tree_lines + 30:
         remedy = "say which to read with --format trees or text"
         raise InputError("a few trees stand among plain lines", remedy, sample.name)
     return True
+
+
+def has_trees(sample: Sample) -> bool:
+    """Whether the sample holds labelled trees, with however much text between them."""
+    return _survey_of(sample).shows_trees(sample.name)
+
+
+def lacks_labels(sample: Sample) -> bool:
+    """Whether a file that should hold trees has unlabelled brackets, as a corpus would be read.
+
+    Brackets that span lines are trees even so, and so are those that all begin with one symbol that is no word.
+    """
+    if any(line.count("(") != line.count(")") and len(line) < LINE_CHARACTERS for line in sample.lines):
+        return False
+    roots = {line[1:].split("(")[0].partition(" ")[0] if line[0] == "(" else "" for line in sample.lines}
+    root = roots.pop() if len(roots) == 1 else ""
+    if root and not root.islower() and not re.search(rf" {re.escape(root)}[ )]", sample.beginning):
+        return False
+    try:
+        return are_brackets(sample)
+    except InputError:
+        cause = "these could be labelled trees, or unlabelled brackets"
+        raise InputError(cause, "say which with --format trees or --format brackets", sample.name) from None
+
+
+def _survey_of(sample: Sample) -> _Survey:
+    survey = _Survey()
+    if not sample.has_parentheses:
+        return survey
+    lines = [line[:LINE_CHARACTERS] for _, line in sample.rows if line.strip()]
+    text = in_penn_style(LABEL_ON_NEXT_LINE.sub("(", "\n".join(lines)), styles_of(lines))
+    for line in text.split("\n"):
+        survey.add(line)
+    return survey
 
 
 @dataclass
@@ -147,7 +175,7 @@ class _Survey:
 
 def are_brackets(sample: Sample) -> bool:
     """Whether the parentheses mark phrases. Those wrap whole lines and nest, which those of prose seldom do."""
-    if not any("(" in line for _, line in sample.rows):
+    if not sample.has_parentheses:
         return False
     name, lines = sample.name, [line.strip() for _, line in sample.rows if line.strip()]
     voters = [line for line in lines if "(" in line or ")" in line]

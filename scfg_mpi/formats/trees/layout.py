@@ -14,7 +14,8 @@ from scfg_mpi.formats.trees.leaves import in_penn_style, styles_of
 BLOCK_LINES = 1000
 ROOT_LABELS = frozenset({"", "TOP", "ROOT", "VROOT", "S1"})
 COMMENT = re.compile(r"\s*(#|%|;|//|\*x\*|/~?\*|<)")
-COMMENT_AFTER_BRACKET = re.compile(r"\)\s*[#%;*/<]")
+# The lookahead takes the white space in one piece, which saves trying each shorter run of it.
+COMMENT_AFTER_BRACKET = re.compile(r"\)(?=(\s*))\1[#%;*/<]")
 UNINDENTED_LINE = re.compile(r"\n(?![ \t])")
 MARKUP = re.compile(r"(?:<[^<>]*>\s*)+(?=\()")
 PIECE_OF_TREE = re.compile(r"\([^\s()]+ [^\s()]+\) ?[()]")
@@ -25,6 +26,8 @@ LAST_COLUMN = re.compile(r"\s+[-+.]*\d[^\s()]*")
 def without_columns(line: str) -> tuple[str, bool]:
     """A line on which a tree may begin, without markup and other columns; and whether it had such a column."""
     text = line.strip()
+    if text[:1] + text[-1:] == "()":
+        return text, False
     if markup := MARKUP.match(text):
         text = text[markup.end() :]
     start = first.end() if (first := FIRST_COLUMN.match(text)) and not COMMENT.match(text) else 0

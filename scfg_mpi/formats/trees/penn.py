@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple, cast
 
 from scfg_mpi.corpus.text import Sentence
@@ -17,6 +19,7 @@ from scfg_mpi.formats.trees.layout import COMMENT, ROOT_LABELS, Layout
 from scfg_mpi.formats.trees.steps import CLOSE, EMPTY_LEAF, LEAF, LEFT_OUT, OPEN, steps_of
 
 UNUSUAL_LABELS = cleaning.SPECIAL_LABELS | {""}
+_as_phrase = partial(tuple.__new__, Phrase)  # This is `Phrase._make` without a call to Python for each phrase.
 
 
 class Cleaning(Enum):
@@ -52,9 +55,23 @@ def penn_trees(lines: Lines, name: str, level: Cleaning) -> Iterator[tuple[int, 
         for label, (start, end) in zip(labels, spans, strict=True):
             while ends[-1] <= start:
                 ends.pop()
-            phrases.append(Phrase(label, start, end, len(ends) - 1))
+            phrases.append((label, start, end, len(ends) - 1))
             ends.append(end)
-        yield line, Tree(tuple(words), tuple(tags), tuple(phrases))
+        yield line, Tree(tuple(words), tuple(tags), tuple(map(_as_phrase, phrases)))
+
+
+@dataclass
+class _Evidence:
+    """Whether any block of a file's lines has passed a test so far. Each block is tested at most once."""
+
+    test: Callable[[str], object]
+    is_found: bool = False
+    last_block: str = ""
+
+    def __call__(self, block: str) -> bool:
+        if not self.is_found and block is not self.last_block:
+            self.is_found, self.last_block = bool(self.test(block)), block
+        return self.is_found
 
 
 class _Reader:
@@ -64,9 +81,8 @@ class _Reader:
         self.name, self.level, self.layout = name, level, Layout(name)
         self.removed: Counter[str] = Counter()
         self.words = self.untagged_words = self.missing_labels = self.spliced_nodes = 0
-        # These say what the file has shown so far, up to the end of `examined_block`.
-        self.is_binarised = self.has_unmarked_style = False
-        self.examined_block = ""
+        self.is_binarised = _Evidence(cleaning.is_binarised)
+        self.has_unmarked_style = _Evidence(cleaning.UNMARKED_STYLE.search)
 
     def trees(self, lines: Lines) -> Iterator[_Parts]:
         is_cleaned = self.level is Cleaning.FULL
@@ -121,7 +137,8 @@ class _Reader:
         _, words, tags, labels, spans = tree
         end = len(words)
         is_tag = end == start + 1 and bool(label) and tags[start] is None
-        if end == start or self._is_removed(label, words[start] if is_tag else "", ancestors):
+        is_suspect = is_tag or label in cleaning.SPECIAL_LABELS
+        if end == start or (is_suspect and self._is_removed(label, words[start] if is_tag else "", ancestors)):
             del words[start:], tags[start:], labels[phrase:], spans[phrase:]
         elif is_tag:
             tags[start] = cleaning.clean_tag(label) if self.level is Cleaning.FULL else label
@@ -144,25 +161,17 @@ class _Reader:
             return True
         is_empty = cleaning.is_empty_element(label, word, ancestors[-1] if ancestors else "")
         if is_empty is None:
-            self._examine_block()
-            is_empty = self.has_unmarked_style
+            is_empty = self.has_unmarked_style(self.layout.block)
         if is_empty:
             self.removed["unmarked empty element"] += 1
         return is_empty
-
-    def _examine_block(self) -> None:
-        if self.examined_block is not self.layout.block:
-            block = self.examined_block = self.layout.block
-            self.is_binarised |= "|<" in block or "^<" in block or "(@" in block
-            self.has_unmarked_style |= "-NONE-" not in block and bool(cleaning.UNMARKED_STYLE.search(block))
 
     def _finished(self, tree: _Parts) -> _Parts:
         self.words += len(tree.tags)
         self.untagged_words += tree.tags.count(None)
         if self.level is Cleaning.NONE:
             return tree
-        self._examine_block()
-        if self.is_binarised:
+        if self.is_binarised(self.layout.block):
             tree.labels[:], tree.spans[:], spliced = cleaning.unbinarised(tree.labels, tree.spans)
             self.spliced_nodes += spliced
             cleaning.split_joined_tags(tree.tags, tree.labels, tree.spans)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import chain
 
 from scfg_mpi.corpus.tokens import is_punctuation
@@ -17,6 +17,7 @@ from scfg_mpi.formats.trees.cleaning import SPECIAL_LABELS, clean_label, clean_t
 OPEN, CLOSE, LEAF, EMPTY_LEAF, WORD, LEFT_OUT = range(6)
 Step = tuple[int, str, str]
 CLOSE_STEP = (CLOSE, "", "")
+MOST_CACHED_PIECES = 1 << 16
 
 # A word may contain any space but the ASCII ones, though not at its ends.
 WORD_OR_CLOSE = re.compile(r"\)|[^\s)]+(?:[^\S \t\n\r\f\v]+[^\s)]+)*")
@@ -24,20 +25,25 @@ PROBABILITY = re.compile(r"p=[-+.\de]+")  # NLTK prints this in parentheses afte
 
 
 def steps_of(text: str) -> Iterator[Step]:
-    first, *pieces = map(str.strip, text.split("("))
-    return chain.from_iterable([_words(first), *map(_steps, pieces)])
+    if _steps.cache_info().currsize > MOST_CACHED_PIECES:  # Emptying a plain cache is cheaper than an LRU's upkeep.
+        _steps.cache_clear()
+    pieces = map(str.strip, text.split("("))
+    return chain.from_iterable([_words(next(pieces)), *map(_steps, pieces)])
 
 
-@lru_cache(1 << 15)
+@cache
 def _steps(piece: str) -> tuple[Step, ...]:
     """The steps from one opening bracket to the next. Treebanks repeat these pieces, hence the cache."""
     inside, close, after = piece.partition(")")
+    label, _, word = inside.partition(" ")
+    if close and word.isalpha() and _is_plain_tag(label):  # Most pieces are such a leaf, so it is tried first.
+        return (LEAF, label, word), *_words(after)
     label, *rest = inside.split(None, 1) or [""]
     if label.endswith("##"):  # These are morphological features, as in NC##g=m|n=s##.
         label = label.partition("##")[0] or label
     word = rest[0] if rest else ""
     if close and word and " " not in word and word.isprintable():
-        if word[0] not in "*0" and _is_plain_tag(label):
+        if word != "0" and word[0] != "*" and _is_plain_tag(label):
             return (LEAF, label, word), *_words(after)
         if label == "-NONE-":
             return (EMPTY_LEAF, label, word), *_words(after)
@@ -52,7 +58,9 @@ def _steps(piece: str) -> tuple[Step, ...]:
 
 @lru_cache(1 << 10)
 def _is_plain_tag(label: str) -> bool:
-    return label not in SPECIAL_LABELS and clean_tag(label) == label
+    """Whether a tag is one word that needs no cleaning."""
+    is_one_word = label.split() == [label] and not label.endswith("##")
+    return is_one_word and label not in SPECIAL_LABELS and clean_tag(label) == label
 
 
 @lru_cache(1 << 10)

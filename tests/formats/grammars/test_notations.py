@@ -20,6 +20,8 @@ def rules_of(path):
         "S NP VP 1\nNP herons 3\nNP # 1\nVP wait 2\n",
         "parent\tchildren\tweight\nS\tNP VP\t1\nNP\therons\t0,75\nNP\t#\t0,25\nVP\twait\t1\n",
         'parent,children,weight\nS,"NP VP",1\nNP,herons,0.75\nNP,#,0.25\nVP,wait,1\n',
+        '"S"\t"NP VP"\t"1"\n"NP"\t"herons"\t"3"\n"NP"\t"#"\t"1"\n"VP"\t"wait"\t"1"\n',
+        "NP -> herons ; 0.75\nNP -> #\nS ; 1.0\nS -> NP VP ; 1.0\nVP -> wait ; 1.0\n",
         "1;S;NP;VP\n3;NP;herons;\n1;NP;#;\n1;VP;wait;\n",
         "3 UNARYRULE NP herons\n1 UNARYRULE NP #\n4 NONTERMINAL NP\n4 BINARYRULE S NP VP\n4 UNARYRULE VP wait\n",
         "start: S\nNP -> herons (0.75) | # (0.25)\nS -> NP VP\nVP -> wait\n",

@@ -176,3 +176,11 @@ def test_every_phrase_keeps_its_cleaned_label_in_preorder(tmp_path):
 )
 def test_cleaning(tmp_path, tree, cleaned):
     assert list(map(str, scfg_mpi.read_trees(saved(tmp_path, tree, "t.mrg")))) == [cleaned]
+
+
+@pytest.mark.parametrize(
+    "text", ["(X1 a)", "(<e> (<v> x) + y)", "(s (np a b)\n (vp c))", "a line\n" * 99 + "(S (A a) b)"]
+)
+def test_where_trees_are_expected_slight_evidence_is_enough(tmp_path, text):
+    (tree,) = scfg_mpi.read_trees(saved(tmp_path, text))
+    assert str(tree).split() == text[text.index("(") :].split()
