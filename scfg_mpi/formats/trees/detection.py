@@ -51,7 +51,7 @@ def lacks_labels(sample: Sample) -> bool:
         return False
     roots = {line[1:].split("(")[0].partition(" ")[0] if line[0] == "(" else "" for line in sample.lines}
     root = roots.pop() if len(roots) == 1 else ""
-    if root and not root.islower() and not re.search(rf" {re.escape(root)}[ )]", sample.beginning):
+    if root and not root[0].islower() and not re.search(rf" {re.escape(root)}[ )]", sample.beginning):
         return False
     try:
         return are_brackets(sample)
