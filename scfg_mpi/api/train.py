@@ -86,6 +86,7 @@ def train(
     validation: Corpus | None = None,
     precision: str | None = None,
     cycles: int | None = None,
+    tuning_passes: int | None = None,
     batch_size: int | None = None,
     step_size: float | None = None,
     bracketed_share: float | None = None,

@@ -71,17 +71,18 @@ class PairChart:
         if length > LONGEST_KEPT:
             del self._double
         if math.isnan(result[0]):
-            result = compute(self._chart("Extended"))
+            result = compute(self._chart("Extended", "baseline"))
         return result
 
     @cached_property
     def _double(self) -> Any:
         return self._chart("Double")
 
-    def _chart(self, precision: str) -> Any:
+    def _chart(self, precision: str, instruction_set: str | None = None) -> Any:
         if native.chosen() == native.REFERENCE:
             return reference.PairChart(*self.tables)
-        return getattr(native.vector_module("pairs"), f"{precision}{self.rules.chart_size}")(*self.tables)
+        module = native.vector_module("pairs", instruction_set)
+        return getattr(module, f"{precision}{self.rules.chart_size}")(*self.tables)
 
 
 class PairKernel(Kernel):

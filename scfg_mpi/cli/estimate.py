@@ -27,7 +27,7 @@ from scfg_mpi.cli.printing import print_facts, print_json
 @options.as_json
 @section(
     "Corpus",
-    option("--format", "Detected by default.", options.TREE_FORMATS),
+    option("--format", "Detected by default.", (*options.TREE_FORMATS, *structures.RNA_FORMATS)),
     options.column,
     option("--tokens", "What a terminal is.", ("words", "tags"), default="words"),
     *options.token_options,

@@ -58,7 +58,7 @@ def command(
         arguments["grammar"] = scfg_mpi.load(arguments["grammar"], start=start, encoding=reading["encoding"])
     elif start:
         raise InputError("--start names a symbol of --grammar", "add that, or leave it out")
-    progress = None if quiet else SentenceLog("folded")
+    progress = None if quiet else SentenceLog("folded", noun="sequences")
     foldings = scfg_mpi.fold(scfg_mpi.read_rna(paths, **reading), **arguments, progress=progress, comm=engine)
     if dot_plot:
         foldings = scfg_mpi.with_dot_plots(foldings, dot_plot, overwrite=overwrite)

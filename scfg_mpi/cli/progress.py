@@ -36,15 +36,17 @@ class Log:
 class SentenceLog:
     """Says how many sentences are done, every few seconds. A short run says nothing."""
 
-    def __init__(self, verb: str, clock: Callable[[], float] = time.monotonic) -> None:
-        self.verb, self.interval, self.clock = verb, _interval(), clock
+    def __init__(self, verb: str, clock: Callable[[], float] = time.monotonic, noun: str = "sentences") -> None:
+        self.verb, self.noun, self.interval, self.clock = verb, noun, _interval(), clock
         self.began = self.printed_at = clock()
 
     def __call__(self, done: int, total: int) -> None:
         now = self.clock()
         if now - self.printed_at >= self.interval:
             left = (now - self.began) * (total - done) / done
-            print(f"{self.verb} {done:,} of {total:,} sentences, about {left:,.0f} s left", file=sys.stderr, flush=True)
+            print(
+                f"{self.verb} {done:,} of {total:,} {self.noun}, about {left:,.0f} s left", file=sys.stderr, flush=True
+            )
             self.printed_at = now
 
 

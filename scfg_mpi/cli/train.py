@@ -84,6 +84,7 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
 @section(
     "For --model latent or rna",
     option("--cycles K", "Rounds of splitting; 0 gives the counted grammar, and is the default with --grammar.", int),
+    option("--tuning-passes K", "For rna, passes of discriminative training after the last split.  [default: 1]", int),
 )
 @section("Corpus", *options.corpus_options, option("--no-brackets", "Ignore the corpus's brackets."))
 @section(

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-OPTIONS_OF_FORMAT_2 = ("cycles", "batch_size", "step_size", "bracketed_share", "ensemble")  # Format 1 lacks these.
+# Format 1 lacks these.
+OPTIONS_OF_FORMAT_2 = ("cycles", "tuning_passes", "batch_size", "step_size", "bracketed_share", "ensemble")
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Options:
     constraints: str | None = None
     validation: str | None = None
     cycles: int | None = None
+    tuning_passes: int | None = None
     batch_size: int | None = None
     step_size: float | None = None
     bracketed_share: float | None = None
@@ -48,7 +49,7 @@ class Options:
         values = vars(self)
         for name in ("nonterminals", "states", "restarts", "batch_size", "ensemble"):
             require_at_least(flag(name), values[name], 1)
-        for name in ("preterminals", "seed", "floor", "iterations", "tolerance", "prior", "cycles"):
+        for name in ("preterminals", "seed", "floor", "iterations", "tolerance", "prior", "cycles", "tuning_passes"):
             require_at_least(flag(name), values[name], 0)
         if self.step_size is not None and not 0 < self.step_size < float("inf"):
             raise InputError(f"--step-size cannot be {self.step_size}", "give a number above 0")

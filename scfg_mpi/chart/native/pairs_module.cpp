@@ -91,7 +91,9 @@ void bind(nb::module_& module, const char* precision) {
 template <int... K>
 void bind_sizes(nb::module_& module) {
   (bind<double, K>(module, "Double"), ...);
+#if !defined(__AVX2__)  // No vector instruction would help it, so only the baseline module has it.
   (bind<long double, K>(module, "Extended"), ...);
+#endif
 }
 
 NB_MODULE(MODULE, module) {

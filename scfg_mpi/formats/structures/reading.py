@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from scfg_mpi.corpus.text import Sentence
 from scfg_mpi.errors import InputError, counted, require_choice, warn
-from scfg_mpi.formats.fasta import fasta_records, is_fasta
 from scfg_mpi.formats.lines import Lines, read_lines
 from scfg_mpi.formats.source import Paths, extension, find_files, name_of
 from scfg_mpi.formats.structures.bprna import bprna_records, is_bprna
+from scfg_mpi.formats.structures.fasta import fasta_records, is_fasta
 from scfg_mpi.formats.structures.record import RnaRecord, record_sentences
 from scfg_mpi.formats.structures.stockholm import is_stockholm, stockholm_records
 from scfg_mpi.formats.structures.tables import bpseq_records, ct_records, is_bpseq, is_ct

@@ -14,9 +14,9 @@ from scfg_mpi.formats.structures.record import RnaRecord, two_strands
 
 NUMBER = r"\d{1,9}"
 BASE = rf"(?P<number>{NUMBER})\s+(?P<letter>[A-Za-z])\s+"
-BPSEQ_ROW = re.compile(rf"{BASE}(?P<partner>{NUMBER}|-1)", re.ASCII)
+BPSEQ_ROW = re.compile(rf"{BASE}(?P<partner>{NUMBER}|-1)")
 # The columns that are not needed give the next base, and this one's number in some other scheme.
-CT_ROW = re.compile(rf"{BASE}(?P<previous>{NUMBER})\s+{NUMBER}\s+(?P<partner>{NUMBER})(?:\s+-?\d.*)?", re.ASCII)
+CT_ROW = re.compile(rf"{BASE}(?P<previous>{NUMBER})\s+{NUMBER}\s+(?P<partner>{NUMBER})(?:\s+-?\d.*)?")
 CT_TITLE = re.compile(rf"({NUMBER})(?:\s+(?:(?i:energy|dG)\s*=\s*\S+(?:\s*\[initially[^\]]*\])?)?\s*(.*))?")
 NAMING = re.compile(r"(?:#\s*)?(?:File(?:name)?|Name)(?::\s*|\s+)(\S.*)|>\s*(\S.*)")
 

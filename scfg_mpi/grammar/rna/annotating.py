@@ -21,7 +21,7 @@ def with_derivations(batch: Batch, model: RnaGrammar) -> tuple[Batch, dict[str, 
     """The batch ready for training, and how many pairs were left out for each of the `REASONS`.
 
     The bases of a pair that the grammar cannot derive become unpaired. A sentence that then has exactly one
-    derivation is given it, which spares it the chart. The others keep their pairs, and are summed over.
+    derivation is given it, which spares it the chart. For the others, training sums over all that fit the pairs.
     """
     rules = model.pair_rules.unsplit()
     chart, can_pair = PairChart(rules, np.ones(rules.blocks.size)), rules.pairing_table()
@@ -38,13 +38,19 @@ def with_derivations(batch: Batch, model: RnaGrammar) -> tuple[Batch, dict[str, 
             tight[:] = False
         partners[tight] = UNPAIRED
         left_out.update({reason: int(b.sum()) // 2 for reason, b in zip(REASONS, (knots, foreign, tight), strict=True)})
+        structures[s] = partners
         if partners.min() > UNKNOWN and (derivation := chart.best_derivation(bases, partners)).is_only:
             derivations[s] = derivation.rules
-        else:
-            structures[s] = partners
     for name, rows in ((DERIVATION, derivations), (PAIRS, structures)):
         batch = batch.annotated(name, np.concatenate(rows)[:, None], offsets_of(list(map(len, rows))))
     return batch, dict(left_out)
+
+
+def whole_structures(batch: Batch) -> Batch:
+    """Those sentences of such a batch of which every base is known to be paired or unpaired."""
+    known = batch.annotations.get(PAIRS)
+    rows = [s for s in range(len(batch)) if known and len(known.of(s)) and known.of(s).min() > UNKNOWN]
+    return batch.take(np.array(rows, np.int64))
 
 
 def _ends(bases: Ints, partners: Ints) -> tuple[Ints, Ints]:

@@ -10,11 +10,9 @@ from math import prod
 
 from scfg_mpi.arrays import Bools, Floats
 from scfg_mpi.chart.pair_rules import PairRules
-from scfg_mpi.corpus.structure import BASE_SETS, NUCLEOTIDES
 from scfg_mpi.grammar.rule_list import Terminal
 from scfg_mpi.grammar.rules import RuleGrammar
 
-LETTERS = {0: (), **{BASE_SETS[letter]: (Terminal(letter),) for letter in NUCLEOTIDES}}
 RightSide = tuple[tuple[str, ...], float]  # These are a rule's children and its probability.
 
 
@@ -23,19 +21,20 @@ def listed_rules(
 ) -> RuleGrammar:
     """Subsymbol 3 of Q is called Q.3. A hidden symbol that was never split is replaced by what it derives."""
     sizes = rules.blocks.sizes.tolist()
+    letters = {0: (), **{1 << n: (Terminal(terminals[n]),) for n in range(4)}}  # The nucleotides come first.
     names = _subsymbol_names(symbols, sizes)
     labels = {name: "" if hidden[s] else symbols[s] for s, own in enumerate(names) for name in own}
     sides: dict[str, list[RightSide]] = defaultdict(list)
     shapes, emissions = rules.blocks.rules.tolist(), rules.emissions.tolist()
     for (rule, subsymbol, *chosen), probability in zip(rules.entries.T.tolist(), probabilities.tolist(), strict=True):
         (parent, *children), (first, last, paired) = shapes[rule], emissions[rule]
-        opening: tuple[str, ...] = LETTERS[first]
+        opening: tuple[str, ...] = letters[first]
         if first and last and not paired:  # Two bases around a symbol would be read back as a pair.
             opening = (f"<{opening[0]}>",)
-            sides[opening[0]], labels[opening[0]] = [(LETTERS[first], 1)], ""
+            sides[opening[0]], labels[opening[0]] = [(letters[first], 1)], ""
         middle = [names[child][k] for child, k in zip(children, chosen, strict=True) if child >= 0]
         if probability > 0:
-            sides[names[parent][subsymbol]].append(((*opening, *middle, *LETTERS[last]), probability))
+            sides[names[parent][subsymbol]].append(((*opening, *middle, *letters[last]), probability))
     start = names[0][0]
     if hidden[0] and len(sides[start]) == 1:  # The start only leads to the one that the user wrote.
         (start,), _ = sides.pop(start)[0]

@@ -1,4 +1,4 @@
-"""`--model rna`: count a pair grammar on known structures, and then split its symbols into subsymbols."""
+"""`--model rna`: count a pair grammar on known structures, split its symbols into subsymbols, and tune it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from scfg_mpi.corpus.structure import BASE_SETS, PAIRS
 from scfg_mpi.engine.pieces import Pieces, require_feasible
 from scfg_mpi.errors import InputError, counted, quote, some, warn
 from scfg_mpi.grammar.model import Model
-from scfg_mpi.grammar.rna.annotating import with_derivations
+from scfg_mpi.grammar.rna.annotating import whole_structures, with_derivations
 from scfg_mpi.grammar.rna.model import RnaGrammar
 from scfg_mpi.training.fit import Fit
 from scfg_mpi.training.job import Job
@@ -28,6 +28,7 @@ from scfg_mpi.training.stopping import Schedule
 from scfg_mpi.training.updaters.batch_em import BatchEm
 from scfg_mpi.training.updaters.constraints import Constraints
 from scfg_mpi.training.updaters.estimator import MStep, maximum_likelihood, with_prior
+from scfg_mpi.training.updaters.tuning import Tuning
 
 CYCLES = 3
 ITERATIONS = 30  # EM makes this many updates after each split.
@@ -39,7 +40,7 @@ BASE_PRIOR = 0.5  # Each rule of the built-in grammar has this pseudo-count, so 
 class RnaRecipe(Recipe):
     def __init__(self) -> None:
         super().__init__(RnaGrammar)
-        self.options = frozenset({"grammar", "cycles", "prior"})
+        self.options = frozenset({"grammar", "cycles", "prior", "tuning_passes"})
 
     def tokenized(self, corpus: Corpus, grammar: Model | None) -> Corpus:
         settings = corpus.settings
@@ -50,6 +51,10 @@ class RnaRecipe(Recipe):
 
     def with_defaults(self, options: Options, corpus: Corpus) -> Options:
         options = options.with_defaults(cycles=0 if options.grammar else CYCLES)
+        if options.cycles and not options.grammar:
+            options = options.with_defaults(tuning_passes=1)
+        elif options.tuning_passes:
+            raise InputError("--tuning-passes is for the built-in grammar once it is split", "leave it out")
         if options.cycles:
             return options.with_defaults(iterations=ITERATIONS, prior=PRIOR)
         if (options.ensemble or 1) > 1:
@@ -91,27 +96,43 @@ class RnaRecipe(Recipe):
         return batch
 
     def train(self, job: Job, name: str, template: Model, seed: int) -> Fit:
-        options, cycles = job.options, job.options.cycles or 0
-        schedule = Schedule(options.iterations, options.tolerance, validating=job.validation is not None, patient=False)
-        base_prior = 0 if options.grammar else BASE_PRIOR
-        unsplit_step = with_prior(maximum_likelihood, base_prior if cycles else options.prior)
+        cycles, passes = job.options.cycles or 0, job.options.tuning_passes
+        if not passes or not len(structures := whole_structures(job.sentences)):
+            return _after_cycle(job, name, name, cycles, template, seed)
+        if name in job.journal.fits:
+            return job.journal.fits[name]
+        split = _after_cycle(job, name, f"{name}/cycle/{cycles}", cycles, template, seed)
+        _note_cycle(job, f"{name}/cycle/{cycles}", split)
+        updater, schedule = Tuning(job.training, structures, passes, [seed, 0]), Schedule(passes, quiet=True)
+        tuned = optimize(job, f"{name}/tuning", lambda: Fit(split.best or split.model), schedule, updater)
+        job.note(f"{name}/tuning", f"tuned on {counted(len(structures), 'structure')}", tuned)
+        # The learning curve stays that of EM, since the tuning's own is of another quantity.
+        history = replace(split.history, final_log_likelihood=tuned.log_likelihood)
+        held_out = job.held_out(tuned.model) if job.validation else ()
+        return job.record(name, replace(split, model=tuned.model, history=history, best=None, best_score=held_out))
 
-        def run_name(cycle: int) -> str:
-            return name if cycle == cycles else f"{name}/cycle/{cycle}"
 
-        def start(cycle: int) -> Fit:
-            if not cycle:
-                return Fit(template if options.grammar else _counted(job, template, unsplit_step))
-            coarser = run(cycle - 1)
-            model = cast(RnaGrammar, coarser.best or coarser.model)
-            job.note(run_name(cycle - 1), counted(len(model.refinement.paths), "subsymbol"), coarser)
-            return Fit(model.split(np.random.default_rng([seed, cycle]), NOISE))
+def _after_cycle(job: Job, group: str, name: str, cycle: int, template: Model, seed: int) -> Fit:
+    """The run of EM, called `name`, on the grammar that has been split `cycle` times. Earlier runs are in `group`."""
+    options = job.options
+    base_prior = 0 if options.grammar else BASE_PRIOR
+    m_step: MStep = partial(_towards_unsplit, options.prior, base_prior)
+    if not cycle:
+        m_step = with_prior(maximum_likelihood, base_prior if options.cycles else options.prior)
 
-        def run(cycle: int) -> Fit:
-            m_step = partial(_towards_unsplit, options.prior, base_prior) if cycle else unsplit_step
-            return optimize(job, run_name(cycle), partial(start, cycle), schedule, BatchEm(job.training, m_step))
+    def start() -> Fit:
+        if not cycle:
+            return Fit(template if options.grammar else _counted(job, template, m_step))
+        coarser = _after_cycle(job, group, earlier := f"{group}/cycle/{cycle - 1}", cycle - 1, template, seed)
+        _note_cycle(job, earlier, coarser)
+        return Fit(cast(RnaGrammar, coarser.best or coarser.model).split(np.random.default_rng([seed, cycle]), NOISE))
 
-        return run(cycles)
+    schedule = Schedule(options.iterations, options.tolerance, validating=job.validation is not None, patient=False)
+    return optimize(job, name, start, schedule, BatchEm(job.training, m_step))
+
+
+def _note_cycle(job: Job, name: str, fit: Fit) -> None:
+    job.note(name, counted(cast(RnaGrammar, fit.model).refinement.sizes.sum(), "subsymbol"), fit)
 
 
 def _counted(job: Job, uniform: Model, m_step: MStep) -> Model:

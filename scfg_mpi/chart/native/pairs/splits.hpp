@@ -63,6 +63,14 @@ class LeftSpans<double, 1> {
     return lanes;
   }
 
+  static void add_multiple(double* to, const double* from, double factor, int count) {
+    for (; count >= kLanes; count -= kLanes) {
+      const Lanes sum = load(to + count - kLanes) + factor * load(from + count - kLanes);
+      std::memcpy(to + count - kLanes, &sum, sizeof sum);
+    }
+    while (count--) to[count] += factor * from[count];
+  }
+
  public:
   void clear() { inside_.clear(); }
 
@@ -81,30 +89,27 @@ class LeftSpans<double, 1> {
     return outside;
   }
 
+  // The right child's widest spans have only just been written, so they come last and one at a time.
   template <class Combine>
   void sum_splits(const Row* right, Matrix<double, 1>& sums) const {
-    const int count = inside_.size(), whole = count - count % (2 * kLanes);
     const double *lefts = inside_.data(), *rights = right[first_end_].registers;
     Lanes even = {}, odd = {};  // Two sums can be worked on at once.
-    for (int s = 0; s < whole; s += 2 * kLanes) {
-      even = Combine::of(even, load(lefts + s) * load(rights + s));
-      odd = Combine::of(odd, load(lefts + s + kLanes) * load(rights + s + kLanes));
+    int s = inside_.size();
+    for (; s >= 2 * kLanes + 2; s -= 2 * kLanes) {
+      even = Combine::of(even, load(lefts + s - kLanes) * load(rights + s - kLanes));
+      odd = Combine::of(odd, load(lefts + s - 2 * kLanes) * load(rights + s - 2 * kLanes));
     }
     const Lanes both = Combine::of(even, odd);
-    double total = 0;
-    for (int s = whole; s < count; ++s) total = Combine::of(total, lefts[s] * rights[s]);
-    for (int lane = 0; lane < kLanes; ++lane) total = Combine::of(total, both[lane]);
+    double total = both[0];
+    for (int lane = 1; lane < kLanes; ++lane) total = Combine::of(total, both[lane]);
+    while (s--) total = Combine::of(total, lefts[s] * rights[s]);
     sums.rows[0][0] = total;
   }
 
-  void pass_outside(const Matrix<double, 1>& sums, const Row* __restrict right, Row* __restrict right_outside) {
-    const double outside = sums.rows[0][0], *__restrict left = inside_.data();
-    double* __restrict left_outside = outside_.data();
-    right += first_end_, right_outside += first_end_;
-    for (size_t s = 0, count = inside_.size(); s < count; ++s) {
-      right_outside[s].registers[0] += outside * left[s];
-      left_outside[s] += outside * right[s].registers[0];
-    }
+  void pass_outside(const Matrix<double, 1>& sums, const Row* right, Row* right_outside) {
+    const double outside = sums.rows[0][0];
+    add_multiple(right_outside[first_end_].registers, inside_.data(), outside, inside_.size());
+    add_multiple(outside_.data(), right[first_end_].registers, outside, inside_.size());
   }
 
  private:

@@ -7,18 +7,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from scfg_mpi import limits
-from scfg_mpi.corpus.text import Sentence
 from scfg_mpi.errors import InputError, quote
 from scfg_mpi.formats.lines import Lines
 from scfg_mpi.formats.structures.dot_bracket import MARKS, read_dot_bracket
-from scfg_mpi.formats.structures.record import WITHOUT_GAPS, RnaRecord, misfit, record_sentences, two_strands
+from scfg_mpi.formats.structures.record import WITHOUT_GAPS, RnaRecord, misfit, two_strands
 
 SEQUENCE = re.compile(r"[*.\-\s]*[A-Za-z][A-Za-z*.\-\s]*|-+")
 STRANDS = re.compile(r"[A-Za-z]+(?:&[A-Za-z]+)+")
 ENERGY = r"\s*[(\[{]\s*[-+−]?\d[\d.,]*\s*(?:kcal/mol)?[)\]}]|\s+[-+−]?\d[\d.,]*"
 STRUCTURE = re.compile(rf"({MARKS}+)(?:{ENERGY})?")
 # After its best structure, `RNAfold -p` prints summaries of all the others.
-ENSEMBLE = re.compile(rf"{MARKS}+\s+[\[{{]\s*-?\d[^\]}}]*[\]}}]|(frequency of mfe structure|(minimum )?free energy) .*")
+ENSEMBLE = re.compile(rf"{MARKS}+\s+[\[{{]\s*-?\d[^\]}}]*[\]}}]|(frequency\sof\smfe|(minimum\s)?free\senergy)\s.*")
 NAME_COMMENT = re.compile(r"#\s*Name:\s*(\S.*)")  # bpRNA names its records so.
 
 
@@ -33,10 +32,6 @@ def is_fasta(sample: Sequence[str]) -> bool:
     joined = (re.sub(r"(?<=\S{10})\s+(?=[A-Za-z])", "", line) for line in body)  # Some files have blocks of ten.
     fitting = sum(bool(STRUCTURE.fullmatch(line.replace("*", ""))) for line in joined)
     return bool(body and SEQUENCE.fullmatch(body[0])) and 2 * fitting > len(body)
-
-
-def fasta_sentences(lines: Lines, file: str) -> Iterator[Sentence]:
-    return record_sentences(fasta_records(lines, file), file)
 
 
 def fasta_records(lines: Lines, file: str, bare_lines: bool = False) -> Iterator[RnaRecord]:
