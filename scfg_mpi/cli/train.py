@@ -47,19 +47,24 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
         "the most passes over the corpus.  [default: 1000 for pcfg, idlp and hmm]",
         int,
     ),
-    option("--tolerance X", "Stop at this gain in bits/token an iteration; 0 never does.  [default: 1e-5]", float),
+    option(
+        "--tolerance X",
+        "Stop at this gain in bits/token an iteration; 0 never does.  [default: 1e-5; 0.02 for neural]",
+        float,
+    ),
     option("--validation CORPUS", "Keep the model that is best on this, and stop early."),
     option("--ensemble R", "Train R members from different seeds, and keep them in one file.", int),
 )
 @section(
     "For --model pcfg, idlp or neural",
-    option("--nonterminals N", "All rules over N symbols.  [default: 15 for pcfg and idlp]", int),
-    option("--preterminals P", "P more symbols that only emit words.", int),
+    option("--nonterminals N", "All rules over N symbols.  [default: 15; 32 for neural]", int),
+    option("--preterminals P", "P more symbols that only emit words.  [default: 0; 64 for neural]", int),
 )
 @section(
     "For --model pcfg, idlp, hmm or neural",
-    option("--batch-size B", "Update after every B sentences.", int),
-    option("--step-size X", "The step of stepwise EM, or for neural that of Adam.", float),
+    option("--restarts R", "Keep the best of R starts.  [default: 1; 3 for neural]", int),
+    option("--batch-size B", "Update after every B sentences.  [default: 32 for neural]", int),
+    option("--step-size X", "The step of stepwise EM, or for neural that of Adam, which is 0.01 by default.", float),
     option("--bracketed-share X", "The share of each batch that is drawn from sentences with brackets.", float),
 )
 @section(
@@ -73,7 +78,6 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
     option("--init", "Where EM starts; hmm is for pcfg only.  [default: random]", ("random", "uniform", "hmm")),
     option("--states K", "The states of --model hmm or --init hmm.  [default: 15, or what --init hmm can fit]", int),
     option("--floor X", "With --grammar or --init hmm: the weight of every absent rule. Not for hmm.", float),
-    option("--restarts R", "Keep the best of R starts.", int),
     option("--variational", "Variational Bayes. Not for idlp.", default=None),
 )
 @section(
@@ -86,13 +90,19 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
     option("--cycles K", "Rounds of splitting; 0 gives the counted grammar, and is the default with --grammar.", int),
     option("--tuning-passes K", "For rna, passes of discriminative training after the last split.  [default: 1]", int),
 )
-@section("Corpus", *options.corpus_options, option("--no-brackets", "Ignore the corpus's brackets."))
+@section(
+    "Corpus (--model neural defaults to --lowercase and --min-count 5)",
+    *options.corpus_options,
+    option("--no-brackets", "Ignore the corpus's brackets."),
+)
 @section(
     "Running",
     option("--time-limit SECONDS", "Stop in time, with code 75.", float),
     option("--timeout SECONDS", "Give up on a silent rank, or on a locked output.  [default: 300]", float),
     option("--topology", "How counts are summed.", ("collective", "ring"), default="collective"),
-    option("--precision", "Of the dense kernel.  [default: double]", ("double", "single")),
+    option(
+        "--precision", "Of the dense and factored kernels.  [default: double; single for neural]", ("double", "single")
+    ),
     options.threads,
 )
 @click.pass_obj

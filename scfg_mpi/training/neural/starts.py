@@ -74,4 +74,5 @@ def _collapse_of(job: Job, fit: Fit) -> str | None:
     assert job.validation is not None
     if len(job.validation.source.brackets):
         return None
-    return branching_side(fit.model, job.count(fit.model, job.validation))
+    model = fit.best or fit.model
+    return branching_side(model, job.count(model, job.validation))

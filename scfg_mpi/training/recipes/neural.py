@@ -12,7 +12,7 @@ import numpy as np
 from scfg_mpi.arrays import Floats, sum_by
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
-from scfg_mpi.corpus.tokens import is_punctuation
+from scfg_mpi.corpus.tokens import UNKNOWN, is_punctuation
 from scfg_mpi.engine.pieces import Pieces
 from scfg_mpi.errors import InputError, quote, require_at_least, warn
 from scfg_mpi.grammar.factored import FactoredGrammar
@@ -36,6 +36,7 @@ from scfg_mpi.training.updaters.constraints import Constraints
 DEFAULTS = {"nonterminals": 32, "preterminals": 64, "batch_size": 32, "step_size": 0.01, "restarts": 3}
 TOLERANCE = 0.02  # This is in bits per held-out token.
 MIN_COUNT = 5
+MOST_UNKNOWN = 0.3  # The user is warned if a larger share of the tokens are rarer than that.
 BRACKETED_SHARE = 0.2
 WINDOW = 300  # A start is tried, and a gain is measured, over the fewest passes that have this many steps.
 MOST_WINDOWS = 20
@@ -58,6 +59,7 @@ class NeuralRecipe(Recipe):
         if options.batch_size != 1 and 0 < is_bracketed(corpus.batch).mean() < BRACKETED_SHARE:
             options = options.with_defaults(bracketed_share=BRACKETED_SHARE)
         _check_punctuation(corpus)
+        _check_size(corpus)
         steps = math.ceil(len(corpus) / cast(int, options.batch_size))
         return options.with_defaults(iterations=MOST_WINDOWS * math.ceil(WINDOW / steps))
 
@@ -113,6 +115,16 @@ class NeuralRecipe(Recipe):
 
 def _frequencies(sentences: Batch, grammar: Model) -> Floats:
     return sum_by(sentences.tokens, np.repeat(sentences.weights, sentences.lengths), len(grammar.terminals))
+
+
+def _check_size(corpus: Corpus) -> None:
+    """Warn of text so short that much of it is rare words, which all look alike once they are put into classes."""
+    is_class = np.array([terminal.startswith(UNKNOWN[:-1]) for terminal in corpus.vocabulary])
+    if (share := is_class[corpus.batch.tokens].mean()) > MOST_UNKNOWN:
+        warn(
+            f"{share:.0%} of the tokens are words seen fewer than {corpus.min_count} times, so the trees may be no "
+            "better than right- or left-branching ones; give more text, or a few bracketed sentences"
+        )
 
 
 def _check_punctuation(corpus: Corpus) -> None:

@@ -1,5 +1,6 @@
 """`--model neural` as a user meets it."""
 
+import itertools
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,9 @@ from places import DATA, ROOT
 import scfg_mpi
 from scfg_mpi import Corpus, InputError, InputWarning
 from scfg_mpi.training.neural import starts
+from scfg_mpi.training.neural.adam import Adam
+from scfg_mpi.training.recipes import neural
+from scfg_mpi.training.resuming import open_checkpoint
 
 SMALL = {"model": "neural", "nonterminals": 8, "preterminals": 8, "threads": 1}
 BRIEF = {**SMALL, "iterations": 1, "restarts": 1}
@@ -55,6 +59,11 @@ def test_punctuation_that_is_joined_to_words_gets_a_warning():
         scfg_mpi.train(Corpus.from_sentences(["It rains.", "Does it?"]), **BRIEF)
 
 
+def test_text_that_is_mostly_rare_words_gets_a_warning():
+    with pytest.warns(InputWarning, match="50% of the tokens are words seen fewer than 5 times"):
+        scfg_mpi.train(Corpus.from_sentences([f"the {word}" for word in "abcdef"]), **BRIEF)
+
+
 def test_a_collapsed_start_is_replaced_and_the_best_sound_one_kept(monkeypatch):
     sides, events = iter(["right", None, "left", None]), []
     monkeypatch.setattr(starts, "branching_side", lambda *_: next(sides))
@@ -86,6 +95,27 @@ def test_a_killed_job_resumes_on_other_ranks_to_the_same_bits(tmp_path):
     assert scfg_json(*arguments, "--resume", ranks=3)["ranks"] == 3
     assert_same(output, scfg_mpi.train(scfg_mpi.read_corpus([raw, few]), **options).grammar)
     assert scfg("parse", output, "-", stdin="The heron waits").stdout.startswith("(S (X")
+
+
+@pytest.mark.parametrize(("steps", "run"), [(3, "final/start/1/short"), (9, "final/start/1"), (18, "final")])
+def test_a_job_interrupted_within_a_pass_resumes_to_the_same_bits(steps, run, tmp_path, monkeypatch):
+    """This corpus is large enough to begin with its short sentences. A pass over it has nine steps."""
+    monkeypatch.setattr(neural, "SHORT_STEPS", 4)
+    monkeypatch.setattr(neural, "WINDOW", 4)
+    corpus = Corpus.from_sentences(np.random.default_rng(0).choice(list("abcdef"), (2200, 4)).tolist())
+    options, output = {**BRIEF, "batch_size": 250, "iterations": 2}, tmp_path / "m.h5"
+    calls, next_batch = itertools.count(), Adam.next_batch
+
+    def interrupted(*arguments):
+        if next(calls) == steps:
+            raise KeyboardInterrupt
+        return next_batch(*arguments)
+
+    monkeypatch.setattr(Adam, "next_batch", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        scfg_mpi.train(corpus, **options, output=output)
+    assert open_checkpoint(output).journal.fits[run].so_far.steps > 0
+    assert_same(scfg_mpi.train(corpus, output=output, resume=True).grammar, scfg_mpi.train(corpus, **options).grammar)
 
 
 def test_a_stored_checkpoint_still_scores_and_resumes(tmp_path):
