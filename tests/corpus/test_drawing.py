@@ -5,7 +5,7 @@ from places import DATA
 
 import scfg_mpi
 from scfg_mpi import Tree
-from scfg_mpi.corpus.drawing import LETTER
+from scfg_mpi.corpus.drawing import LETTER_WIDTH
 from scfg_mpi.corpus.tree import CLOSE
 
 
@@ -30,7 +30,7 @@ def test_nodes_never_overlap_nor_leave_the_picture():
         width, branches, nodes = drawn(tree)
         assert branches == len(nodes) - 1
         for _, level in groupby(sorted(nodes, key=lambda node: node[2]), lambda node: node[2]):
-            edges = [x + side * LETTER * len(text) / 2 for text, x, _ in level for side in (-1, 1)]
+            edges = [x + side * LETTER_WIDTH * len(text) / 2 for text, x, _ in level for side in (-1, 1)]
             assert all(left < right for left, right in pairwise([0, *edges, width]))
 
 
