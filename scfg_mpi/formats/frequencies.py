@@ -14,7 +14,7 @@ from scfg_mpi.formats.lines import Lines, all_rows
 
 NUMBER = re.compile(r"[-+]?(\d[\d.,'’ \xa0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 AMBIGUOUS_NUMBER = re.compile(r"\+?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 could be over a thousand, or just over one.
-HEADING = re.compile(r"counts?|fr[eé][qc]\w*|weights?|occurr\w+|total|anzahl|häufigkeit|tf|n", re.I)
+COUNT_HEADING = re.compile(r"counts?|fr[eé][qc]\w*|weights?|occurr\w+|total|anzahl|häufigkeit|tf|n", re.I)
 TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt):?", re.I)
 QUOTED_CELL = re.compile(r'"((?:[^"]|"")*)"')
 HAS_COUNT = re.compile(r'^[\s"]*\d[\d.,]*"?[\s;,]|[\s;,]"?\d[\d.,]{0,30}[\s";,]{0,30}$')
@@ -79,7 +79,7 @@ def _joined_cells(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
 def _without_header(rows: list[_Row], delimiter: str | None, name: str) -> list[_Row]:
     """The rows without any title and header. A row with a sentence and a damaged count is not taken for one."""
     head = rows[:HEADER_ROWS]
-    size = next((i + 1 for i, row in enumerate(head) if row.text and HEADING.fullmatch(row.number)), 0)
+    size = next((i + 1 for i, row in enumerate(head) if row.text and COUNT_HEADING.fullmatch(row.number)), 0)
     if not size:
         for row in takewhile(lambda row: not row.is_data, head):
             if row.text and re.fullmatch(r"(?i)[-+]?(nan|inf\w*)|[-+.]*\d\S*", row.number):

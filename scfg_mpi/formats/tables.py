@@ -11,7 +11,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple, NoReturn
 
 from scfg_mpi.errors import InputError, counted, quote, some, warn
-from scfg_mpi.formats.frequencies import counted_side
+from scfg_mpi.formats.frequencies import COUNT_HEADING, counted_side
 from scfg_mpi.formats.lines import COLOUR, Lines, Row
 from scfg_mpi.formats.python_strings import as_token
 from scfg_mpi.formats.recognition import Sample
@@ -173,7 +173,7 @@ def _choice_of_columns(sample: Sample, missing: str | None) -> InputError:
     cause = f"this is {kind} {some(names, len(names), 30)}"
     if missing is not None:
         return InputError(f"there is no column {quote(missing)}: {cause}", "give --column one of them", sample.name)
-    side = counted_side(sample.lines)
+    side = any(COUNT_HEADING.fullmatch(name.strip("'")) for name in names) and counted_side(sample.lines)
     others = f"--counts {side} if it is a frequency list, or " if side else ""
     remedy = f"name the one that holds the text with --column; or use {others}--format text to read whole lines"
     return InputError(cause, remedy, sample.name)

@@ -16,7 +16,6 @@ from scfg_mpi.formats.recognition import Sample
 LIST_MARK = re.compile(rf"^(?:\(?(\d+)[.)]|[•\uf0b7])\s+(?!\s|{ARROW})")
 EARLEYX_RULE = re.compile(rf"(\S{{1,500}}?)->\[(.*)\]\s?:\s*({NUMBER})")
 PRINTED_WORD = re.compile(rf"(?<!\S){STRING}(?!\S)")
-LIST_ITEM = re.compile(rf"{STRING}[,\]]?(?!\S)|\S+")
 
 
 def without_list_marks(head: Sequence[Row]) -> Callable[[str], str] | None:
@@ -94,7 +93,7 @@ def is_production_list(sample: Sample) -> bool:
 def from_list(lines: Lines, name: str) -> Lines:
     """A line for each production. A production begins at the word before an arrow, and ends in a comma."""
     for index, (number, text) in enumerate(lines):
-        words = LIST_ITEM.findall(text.removeprefix("[") if index == 0 else text)
+        words = (text.removeprefix("[") if index == 0 else text).split()
         starts = [at - 1 for at, word in enumerate(words) if word == "->" and at]
         for start, end in zip(starts or [0], [*starts[1:], len(words)], strict=True):
             production = " ".join(words[start:end])
