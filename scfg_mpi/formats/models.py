@@ -50,6 +50,7 @@ def format_for(path: PathLike, format: str | None) -> str:
     format = format or ("hdf5" if extension(path) in HDF5_EXTENSIONS else EXTENSIONS.get(extension(path)))
     if format is None:
         known = ", ".join([*HDF5_EXTENSIONS, *EXTENSIONS])
-        raise InputError("the name does not tell the format", f"end it in one of {known}, or use --to", name_of(path))
+        place = "standard output" if path == "-" else name_of(path)
+        raise InputError("the name does not tell the format", f"end it in one of {known}, or use --to", place)
     require_choice("--to", format, FORMATS)
     return format
