@@ -44,12 +44,13 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
     option(
         "--iterations K",
         "The most updates in one run of EM, resumed ones included; a search makes many runs. With --batch-size, "
-        "the most passes over the corpus.  [default: 1000 for pcfg, idlp and hmm]",
+        "the most passes over the corpus. For latent and rna, those after each split.  [default: 1000 for pcfg, idlp "
+        "and hmm; 14 for latent; 30 for rna]",
         int,
     ),
     option(
         "--tolerance X",
-        "Stop at this gain in bits/token an iteration; 0 never does.  [default: 1e-5; 0.02 for neural]",
+        "Stop at this gain in bits/token an iteration; 0 never does.  [default: 1e-5; 0.02 for neural; 0 for latent]",
         float,
     ),
     option("--validation CORPUS", "Keep the model that is best on this, and stop early."),
@@ -71,7 +72,11 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
     "For --model pcfg, idlp, hmm or rna",
     option("--grammar MODEL", "Start from these rules, and train just them."),
     option("--start SYMBOL", "The start symbol of --grammar."),
-    option("--prior X", "A pseudo-count for every rule; for rna that is split, for every subsymbol in all.", float),
+    option(
+        "--prior X",
+        "A pseudo-count for every rule. For rna with --cycles, the total for each subsymbol, by default 100.",
+        float,
+    ),
 )
 @section(
     "For --model pcfg, idlp or hmm",
@@ -87,7 +92,12 @@ ENDINGS = {"converged": "converged after", "max_iterations": "ran out of iterati
 )
 @section(
     "For --model latent or rna",
-    option("--cycles K", "Rounds of splitting; 0 gives the counted grammar, and is the default with --grammar.", int),
+    option(
+        "--cycles K",
+        "Rounds of splitting; 0 gives the counted grammar.  [default: for latent by the treebank's size; for rna 3, "
+        "or 0 with --grammar]",
+        int,
+    ),
     option("--tuning-passes K", "For rna, passes of discriminative training after the last split.  [default: 1]", int),
 )
 @section(
