@@ -17,6 +17,10 @@ class Lanewise : Simd<double> {
     Operand a, b, c;
   };
 
+  // A tile has at most kSide rows and columns, and must fit in the registers beside one row of its operands.
+  static constexpr int kSide = 5, kColumns = kVectorBytes == 64 ? 5 : 3, kRegisters = kVectorBytes == 64 ? 32 : 16;
+  static constexpr int most_rows(int columns) { return std::min(kSide, (kRegisters - 1) / columns - 1); }
+
   // Computes the products, of rows x columns each, and with Add adds them to c. With Add, the columns of a and of c
   // must be adjacent vectors. Without it, the rows of a and of b must be.
   template <bool Add>
@@ -35,10 +39,6 @@ class Lanewise : Simd<double> {
   }
 
  private:
-  // A tile has at most kSide rows and columns, and must fit in the registers beside one row of its operands.
-  static constexpr int kSide = 5, kColumns = kVectorBytes == 64 ? 5 : 3, kRegisters = kVectorBytes == 64 ? 32 : 16;
-  static constexpr int most_rows(int columns) { return std::min(kSide, (kRegisters - 1) / columns - 1); }
-
   // Computes the same tile of every product in the series.
   template <bool Add, int Rows, int Columns>
   static void tile(const Products& p, const double* a_first, const double* b_first, double* c_first) {
