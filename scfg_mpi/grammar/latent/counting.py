@@ -42,7 +42,7 @@ def counted_grammar(trees: BaseTrees, corpus: Corpus) -> Counted:
     table, places = distinct_rows(np.vstack([nodes, added[:, :4].astype(np.int64)]))
     uses = sum_by(places[: len(nodes)], np.repeat(corpus.batch.weights, np.diff(trees.offsets)), len(table))
     smoothed = sum_by(places[len(nodes) :], added[:, 4], len(table))
-    weights = np.where(smoothed > 0, smoothed, uses)
+    weights = np.where((table[:, 3] >= 0) & (smoothed > 0), smoothed, uses + smoothed)
 
     refinement = Refinement.unsplit(table[:, :3], weights, len(trees.symbols))
     grammar = LatentGrammar.of(
@@ -60,8 +60,9 @@ def _fragment_rules(trees: BaseTrees) -> list[tuple[int, int, int, int, float]]:
     """Rules with their weights, by which a sentence can be any row of phrases and tags, though very improbably."""
     totals: Ints = np.bincount(trees.nodes[:, 0])
     is_tag = np.bincount(trees.tags, minlength=len(totals)) > 0
-    rules = [(0, FRAGMENTS, -1, -1, FRAGMENTS_SHARE * totals[0])]
-    for symbol in range(FRAGMENTS + 1, len(totals)):
-        if trees.labels[symbol] or is_tag[symbol]:
-            rules += [(FRAGMENTS, symbol, -1, -1, totals[symbol]), (FRAGMENTS, FRAGMENTS, symbol, -1, totals[symbol])]
+    pieces = [symbol for symbol in range(FRAGMENTS + 1, len(totals)) if trees.labels[symbol] or is_tag[symbol]]
+    rules = []
+    for parent, scale in ((0, FRAGMENTS_SHARE * totals[0] / totals[pieces].sum()), (FRAGMENTS, 1)):
+        rules += [(parent, symbol, -1, -1, scale * totals[symbol]) for symbol in pieces]
+        rules += [(parent, FRAGMENTS, symbol, -1, scale * totals[symbol]) for symbol in pieces]
     return rules

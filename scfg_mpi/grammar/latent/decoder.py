@@ -55,9 +55,12 @@ class LatentDecoder(Decoder):
 
         def likeliest(forest: Forest, found: Floats) -> list[ScoredTree]:
             candidates = best_trees(forest, _product(found), 2 * count + CANDIDATES)
-            scores = self._log_probabilities(candidates)
-            order = np.argsort(-scores, kind="stable")[:count]
-            return [ScoredTree(float(scores[i]), self.first.steps(candidates[i])) for i in order]
+            summed: dict[tuple[str | None, ...], float] = {}  # Trees that differ only in hidden symbols are one.
+            for derivation, score in zip(candidates, self._log_probabilities(candidates).tolist(), strict=True):
+                steps = tuple(self.first.steps(derivation))
+                summed[steps] = float(np.logaddexp(summed.get(steps, -np.inf), score))
+            ranked = sorted((ScoredTree(score, list(steps)) for steps, score in summed.items()), key=lambda t: -t[0])
+            return [tree for tree in ranked[:count] if tree.log_probability > -np.inf] or ranked[:1]
 
         return [trees or [] for trees in self._each(batch, likeliest)]
 

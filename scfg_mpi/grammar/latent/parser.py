@@ -34,11 +34,11 @@ class Parser:
         The forest always has a tree. If the unsplit grammar's pruning leaves none, that is tried again more loosely,
         and if a finer grammar's leaves none, that one is passed over.
         """
-        forest, loosened = self._base.forest(sentence, threshold, precise=not threshold), threshold
+        forest, loosened = self.base_parser.forest(sentence, threshold, precise=not threshold), threshold
         while not forest.has_tree():
             if loosened <= LEAST_THRESHOLD:
                 return None
-            forest = self._base.forest(sentence, loosened := loosened * LOOSENING, precise=True)
+            forest = self.base_parser.forest(sentence, loosened := loosened * LOOSENING, precise=True)
         for scorer in self._coarser[1:] if threshold else []:
             pruned = forest.keeping(scorer.posteriors(forest)[1] > threshold)
             forest = pruned if pruned.has_tree() else forest
@@ -82,7 +82,7 @@ class Parser:
         return [ForestScorer(grammar.blocks, grammar.probabilities) for grammar in projections]
 
     @cached_property
-    def _base(self) -> BaseParser:
+    def base_parser(self) -> BaseParser:
         unsplit, hidden = self._coarser[0], np.array([not label for label in self.labels])
         return BaseParser(unsplit.blocks, unsplit.probabilities, self.words, hidden, self.vocabulary)
 

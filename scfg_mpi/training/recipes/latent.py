@@ -71,7 +71,8 @@ class LatentRecipe(Recipe):
     ) -> Model:
         counted = counted_grammar(self._trees(corpus), corpus)
         self._smoothing = Smoothing(counted)
-        return counted.grammar
+        lean = counted.grammar.with_refinement(self._smoothing.with_lean_lexicon(counted.grammar.refinement))
+        return lean if options.cycles else counted.grammar
 
     def sentences(self, corpus: Corpus, model: Model) -> Batch:
         grammar, trees = cast(LatentGrammar, model), self._trees(corpus)
@@ -84,8 +85,7 @@ class LatentRecipe(Recipe):
         counted = cast(LatentGrammar, template)
 
         def cycle(done: int, last: Fit | None) -> Fit:
-            lean = None if last else counted.with_refinement(self._smoothing.with_lean_lexicon(counted.refinement))
-            coarser = cast(LatentGrammar, last.model if last else lean)
+            coarser = cast(LatentGrammar, last.model) if last else counted
             rng, is_last = np.random.default_rng([seed, done]), done + 1 == job.options.cycles
             return self._cycle(job, f"{name}/cycle/{done + 1}", coarser, rng, is_last)
 
