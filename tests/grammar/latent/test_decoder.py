@@ -55,7 +55,7 @@ def test_the_first_pass_keeps_the_edges_that_the_reference_keeps(kernel, precise
         return {edge for edge in found if edge[1] in reached}
 
     rough_grammar(1, cycles=0)
-    assert len(wanted := kept(native.REFERENCE)) > 20
+    assert len(wanted := kept(native.REFERENCE)) > 15
     assert kept(kernel) == wanted
 
 

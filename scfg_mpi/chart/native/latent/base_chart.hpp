@@ -36,14 +36,28 @@ struct BaseGrammar {
       phrases = std::max(phrases, rule.parent + 1);
     }
     std::stable_sort(unary.begin(), unary.end(), [](const Rule& a, const Rule& b) { return a.parent < b.parent; });
+    for (Rules& own : by_right) {
+      std::stable_sort(own.begin(), own.end(), [](const Rule& a, const Rule& b) { return a.left < b.left; });
+      for (int left = 0, place = 0; left <= symbols; ++left) {
+        while (size_t(place) < own.size() && own[place].left < left) ++place;
+        first_with_left.push_back(place);
+      }
+    }
     for (const Rule& rule : unary)
       if (rule.left < phrases) unary_over_phrases.push_back(rule);
+  }
+
+  // The first binary rule that has these children, and the end of those that do.
+  std::pair<const Rule*, const Rule*> with_children(int left, int right) const {
+    const int32_t* places = &first_with_left[size_t(right) * (symbols + 1) + left];
+    return {by_right[right].data() + places[0], by_right[right].data() + places[1]};
   }
 
   int symbols, phrases = 1;  // Only the first `phrases` symbols can span more than one token.
   std::vector<bool> hidden;
   std::vector<Rules> by_word, by_right;  // the rules that emit each word, and the binary rules by their right child
   Rules unary, unary_over_phrases;       // in the order of their parents
+  std::vector<int32_t> first_with_left;  // for each list of `by_right`, where the rules of each left child begin
 };
 
 struct Forest {
@@ -87,7 +101,7 @@ class BaseChart {
     if (!(inside_[root] > 0)) return {};
     outside_[root] = 1 / inside_[root];
     for (int width = length_; width; --width)
-      for (int start = 0; start + width <= length_; ++start) pass_outside(start, start + width);
+      for (int start = 0; start + width <= length_; ++start) pass_outside(start, start + width, threshold);
     return gather(threshold);
   }
 
@@ -96,6 +110,7 @@ class BaseChart {
     size_t scores = 0;  // where its scores begin
     int size = 0, exponent = kEmpty;
     size_t first_right = 0, last_right = 0;  // the part of `rights_` that lists its symbols that can be a right child
+    std::vector<int> likely;                 // its symbols whose posterior exceeds the threshold
   };
 
   Cell& cell(int start, int end) { return cells_[size_t(end) * (end - 1) / 2 + start]; }
@@ -199,15 +214,19 @@ class BaseChart {
     return exponent;
   }
 
-  // Completes a span's outside scores with its unary rules, and adds to those of its children.
-  void pass_outside(int start, int end) {
-    const Cell& own = cell(start, end);
+  // Completes a span's outside scores with its unary rules, and adds to those of its children. A span with no likely
+  // symbol adds nothing, which takes next to nothing from the others.
+  void pass_outside(int start, int end, double threshold) {
+    Cell& own = cell(start, end);
     if (own.exponent == kEmpty) return;
     const Real* inside = &inside_[own.scores];
     Real* scores = &outside_[own.scores];
     for (int symbol = 0; symbol < own.size; ++symbol) scores[symbol] = inside[symbol] > 0 ? scores[symbol] : 0;
     for (const Rule& rule : unary_rules(start, end))
       if (inside[rule.left] > 0) scores[rule.left] += Real(rule.probability) * scores[rule.parent];
+    for (int symbol = 0; symbol < own.size; ++symbol)
+      if (inside[symbol] * scores[symbol] > threshold) own.likely.push_back(symbol);
+    if (own.likely.empty()) return;
     for_each_split(start, end, own.exponent, [&](const Cell& left, const Cell& right, Real factor) {
       for (size_t i = right.first_right; i < right.last_right; ++i) {
         const int symbol = rights_[i];
@@ -251,15 +270,14 @@ class BaseChart {
               forest.edges.push_back({rule.number, parents[rule.parent], -1, -1});
         for (int split = start + 1; split < end; ++split) {
           const Cell &left = cell(start, split), &right = cell(split, end);
-          if (left.exponent == kEmpty) continue;
-          for (size_t i = right.first_right; i < right.last_right; ++i) {
-            const size_t at = right.scores + rights_[i];
-            if (!(inside_[at] * outside_[at] > threshold)) continue;
-            const double scaled = inside_[at] * power_of_two<double>(left.exponent + right.exponent - own.exponent);
-            for (const Rule& rule : grammar_.by_right[rights_[i]])
-              if (rule.left < left.size && is_likely(rule, scaled * inside_[left.scores + rule.left]))
-                forest.edges.push_back(
-                    {rule.number, parents[rule.parent], node(start, split, rule.left), node(split, end, rule.right)});
+          for (const int c : right.likely) {
+            const double scaled =
+                inside_[right.scores + c] * power_of_two<double>(left.exponent + right.exponent - own.exponent);
+            for (const int b : left.likely)
+              for (auto [rule, last] = grammar_.with_children(b, c); rule != last; ++rule)
+                if (is_likely(*rule, scaled * inside_[left.scores + b]))
+                  forest.edges.push_back(
+                      {rule->number, parents[rule->parent], node(start, split, b), node(split, end, c)});
           }
         }
         std::stable_sort(forest.edges.begin() + first_edge, forest.edges.end(), [&](const Edge& a, const Edge& b) {
