@@ -132,9 +132,14 @@ def default_cycles(tokens: int) -> int:
 
 def _dealt_folds(job: Job, model: Model) -> list[Pieces]:
     """The trees, dealt in turn into the folds of cross-validated EM."""
-    trees = job.sentences
-    folds = (trees.take(np.arange(first, len(trees), FOLDS)) for first in range(min(FOLDS, len(trees))))
-    return [job.engine.deal(Pieces.of(fold, model)) for fold in folds]
+    trees, folds = job.sentences, []
+    for first in range(min(FOLDS, len(trees))):
+        fold = trees.take(np.arange(first, len(trees), FOLDS))
+        work = model.chart_cost(fold).work
+        if work.sum() > 1:  # A fold has few pieces, so it matters that they are of one size and even in number.
+            work *= 2 * math.ceil(work.sum() / 2) / work.sum()
+        folds.append(job.engine.deal(Pieces.of(fold, model, work)))
+    return folds
 
 
 def _bytes_once_split(grammar: Refinement) -> int:
