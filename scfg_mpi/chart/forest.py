@@ -14,6 +14,9 @@ from scfg_mpi.chart import native
 from scfg_mpi.chart.blocks import Blocks
 from scfg_mpi.chart.kernel import native_arrays
 from scfg_mpi.corpus.batch import Batch
+from scfg_mpi.errors import InputError
+
+MOST_EDGES = 1 << 24  # A forest of this size takes 256 MB.
 
 
 class Forest(NamedTuple):
@@ -49,7 +52,11 @@ class BaseParser:
     def forest(self, sentence: Batch, threshold: float, precise: bool) -> Forest:
         """The edges whose posterior exceeds `threshold`. Unless it is `precise`, single precision may lose some."""
         if self.native:
-            return Forest(*self.native.forest(native_arrays(sentence), threshold, precise))
+            try:
+                return Forest(*self.native.forest(native_arrays(sentence), threshold, MOST_EDGES, precise))
+            except OverflowError:
+                cause = f"pruning at {threshold:g} leaves too much of a sentence of {len(sentence.tokens):,} tokens"
+                raise InputError(cause, "raise --threshold, or leave long sentences out with --max-length") from None
         from scfg_mpi.chart.reference import forest as reference  # SciPy is slow to import.
 
         whole = Forest(*reference.every_edge(self.blocks.rules, self.words, self.hidden, *sentence.sentence(0)))

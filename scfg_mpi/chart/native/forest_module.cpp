@@ -24,14 +24,15 @@ const Edge* checked_edges(const Array<const int32_t, 2>& table, int nodes, size_
 }
 
 // The nodes and edges of the forest of a batch's first sentence.
-std::tuple<Table, Table> base_forest(const BaseGrammar& grammar, const Batch& batch, double threshold, bool precise) {
+std::tuple<Table, Table> base_forest(const BaseGrammar& grammar, const Batch& batch, double threshold,
+                                     size_t most_edges, bool precise) {
   const Sentence sentence = sentences_of(batch, grammar.by_word.size()).at(0);
   Forest forest;
   {
     const nb::gil_scoped_release released;
     const FlushSubnormals flush;
-    forest = precise ? BaseChart<double>(grammar, sentence).forest(threshold)
-                     : BaseChart<float>(grammar, sentence).forest(threshold);
+    forest = precise ? BaseChart<double>(grammar, sentence).forest(threshold, most_edges)
+                     : BaseChart<float>(grammar, sentence).forest(threshold, most_edges);
   }
   return {table_of(std::move(forest.nodes)), table_of(std::move(forest.edges))};
 }

@@ -126,3 +126,9 @@ def test_three_hundred_words_do_not_underflow():
     table = posteriors.array()
     assert table[0, 300, 0] == pytest.approx(1)
     assert table[4, 5, posteriors.labels.index("P")] > 0.9
+
+
+def test_a_forest_that_would_fill_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("scfg_mpi.chart.forest.MOST_EDGES", 1000)
+    with pytest.raises(scfg_mpi.InputError, match="raise --threshold"):
+        list(scfg_mpi.parse(rough_grammar(0), sentences(["saw", "duck"] * 6), threshold=1e-300))

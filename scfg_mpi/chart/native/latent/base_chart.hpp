@@ -93,8 +93,8 @@ class BaseChart {
   }
 
   // The uses of rules whose posterior exceeds `threshold`, and which the root reaches through such uses.
-  // It is empty if the sentence has no parse.
-  Forest forest(double threshold) {
+  // It is empty if the sentence has no parse. Past `most_edges`, std::overflow_error is thrown.
+  Forest forest(double threshold, size_t most_edges) {
     for (int width = 1; width <= length_; ++width)
       for (int start = 0; start + width <= length_; ++start) find_inside(start, start + width);
     const size_t root = cell(0, length_).scores;
@@ -102,7 +102,7 @@ class BaseChart {
     outside_[root] = 1 / inside_[root];
     for (int width = length_; width; --width)
       for (int start = 0; start + width <= length_; ++start) pass_outside(start, start + width, threshold);
-    return gather(threshold);
+    return gather(threshold, most_edges);
   }
 
  private:
@@ -242,7 +242,7 @@ class BaseChart {
   }
 
   // Walks down from the root, making a node of each child of a likely edge.
-  Forest gather(double threshold) {
+  Forest gather(double threshold, size_t most_edges) {
     Forest forest;
     std::vector<int32_t> numbers(inside_.size(), -1);
     const auto node = [&](int start, int end, int symbol) {
@@ -257,6 +257,7 @@ class BaseChart {
         const int32_t* parents = &numbers[own.scores];
         if (*std::max_element(parents, parents + own.size) < 0) continue;
         const size_t first_edge = forest.edges.size();
+        if (first_edge > most_edges) throw std::overflow_error("the forest is too large");
         const auto is_likely = [&](const Rule& rule, double children) {
           return children * rule.probability * outside_[own.scores + rule.parent] > threshold &&
                  parents[rule.parent] >= 0;
