@@ -59,7 +59,7 @@ def e_step(name, A, B, batch, precision="double", rescue=True):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SCFG_KERNEL", name)
         if not rescue:
-            patch.setattr(DenseKernel, "_by_rules" if precision == "double" else "_double", None)
+            patch.setattr(DenseKernel, "_by_rule_list" if precision == "double" else "_in_double", None)
         kernel, piece = DenseKernel(A, B, precision), Piece.of(batch)
         tally, (_, lexical) = kernel.run(piece, True), kernel.zeros()
         np.testing.assert_allclose(kernel.run(piece, False).log_probabilities, tally.log_probabilities, rtol=1e-5)
