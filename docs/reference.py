@@ -60,17 +60,20 @@ def signature(name: str, function: Any) -> str:
 
 
 def members(cls: type) -> Iterator[str]:
+    """A class's own members, and those of any base that has no entry of its own."""
+    documented = [base for base in cls.__mro__[1:] if base.__name__ in scfg_mpi.__all__]
+    inherited = {name for base in documented for name in (*dir(base), *getattr(base, "__dataclass_fields__", ()))}
+    own = [base for base in reversed(cls.__mro__) if base.__module__.startswith("scfg_mpi")]
+    attributes = {name: member for base in own for name, member in vars(base).items()}
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
-    fields = [name for name in fields if not any(name in getattr(b, "__annotations__", ()) for b in cls.__mro__[1:])]
     fields += getattr(cls, "_fields", ())
-    public = {name for name in (*fields, *vars(cls)) if name[0] != "_"} - set(INTERNAL.get(cls.__name__, "").split())
+    internal = INTERNAL.get(cls.__name__, "").split()
+    public = {name for name in (*fields, *attributes) if name[0] != "_"} - inherited - set(internal)
     if shown := [f"`{name}`" for name in fields if name in public]:
         yield f"- Fields: {', '.join(shown)}."
-    for name, member in vars(cls).items():
+    for name, member in attributes.items():
         is_property = isinstance(member, property | cached_property)
         if name in public and name not in fields and (is_property or inspect.isroutine(member)):
-            if any(hasattr(base, name) for base in cls.__bases__):
-                continue
             head = f"`{name}`" if is_property else signature(name, getattr(cls, name))
             yield f"- {head}{': ' if member.__doc__ else ''}{' '.join((member.__doc__ or '').split())}"
 

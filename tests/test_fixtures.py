@@ -62,3 +62,12 @@ def test_a_checkpoint_still_resumes(path, tmp_path):
     assert result.log_likelihood > before[-1] - 1e-9
     if path.stem != "search":
         assert result.grammar.history.log_likelihood[:3] == tuple(before)
+
+
+def test_an_ensemble_stopped_in_mid_pass_still_resumes_to_the_stored_one(tmp_path):
+    folder, corpus = ROOT / "tests/fixtures/format-2", scfg_mpi.read_corpus(FILES[0].with_name("corpus.trees"))
+    finished = scfg_mpi.load(folder / "ensemble.h5")
+    score = scfg_mpi.score(finished, corpus, brackets=True)
+    assert score.log_likelihood == pytest.approx(finished.history.final_log_likelihood, rel=1e-12)
+    result = scfg_mpi.train(corpus, output=shutil.copy(folder / "stepwise.h5", tmp_path), resume=True)
+    np.testing.assert_allclose(result.grammar.parameters, finished.parameters, rtol=1e-9)
