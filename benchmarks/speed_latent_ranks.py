@@ -1,4 +1,4 @@
-"""The whole of `scfg train --model latent` on CRAFT, on one rank and on two. It takes a few minutes."""
+"""The whole of `scfg train --model latent` on CRAFT, on one rank and on two. It takes about five minutes."""
 
 from __future__ import annotations
 
