@@ -37,10 +37,19 @@ PYTHON = """\
 `scfg_mpi.__all__` is the whole public interface, with the members listed here. Arguments have the names and meanings of
 the commands' options. Bad input raises `InputError`, and doubtful input warns with `InputWarning`.
 """
-INTERNAL = {  # members that only the package's own modules may rely on
-    "Corpus": "text settings batch rows place under encoded leaves fingerprint tokenization",
-    "NgramTable": "words grams counts",
-    "RuleGrammar": "labels",
+INTERNAL = {  # Only the package's own modules may rely on these members.
+    "Corpus": "text settings batch rows place under encoded leaves fingerprint tokenization as_chosen lengths "
+    "with_defaults with_tokenization chosen",
+    "DenseGrammar": "from_model",
+    "FactoredGrammar": "of_size",
+    "LatentGrammar": "of with_refinement refinement words base_symbols",
+    "NgramTable": "words grams counts from_counts spellings rows_of conditionals",
+    "Prefix": "push_number",
+    "RnaGrammar": "of_base members_of split base_probabilities chart folding_cost refinement base",
+    "RuleGrammar": "labels shapes child_name normalized with_only_rules reordered with_start binary_rules "
+    "from_named_rules from_binary_rules",
+    "SpanPosteriors": "chains unary_chains",
+    "StructureEvaluation": "of",
     "Tree": "events from_events without",
 }
 
