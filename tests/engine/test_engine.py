@@ -85,3 +85,5 @@ def test_the_cheapest_pieces_are_the_shortest_sentences():
     pieces = Pieces.of(strings([9, 2, 5, 3]), EVERY_TREE, np.array([9.0, 2, 5, 3]))
     assert pieces.cheapest(0.2, 1).rows.tolist() == [3, 1]
     assert pieces.cheapest(0.2, 3).rows.tolist() == [2, 3, 1]
+    totals = engine(1).count(EVERY_TREE, pieces.cheapest(0.2, 3))
+    assert (totals.tokens, totals.log_likelihood) == (10, pytest.approx(math.log(14 * 2)))

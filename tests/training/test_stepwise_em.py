@@ -11,6 +11,8 @@ from scfg_mpi.engine.engine import Engine
 from scfg_mpi.training import hints
 from scfg_mpi.training.batches import Batches
 from scfg_mpi.training.checkpoints import Checkpoints
+from scfg_mpi.training.fit import Fit
+from scfg_mpi.training.updaters.estimator import Estimator
 from scfg_mpi.training.updaters.stepwise_em import StepwiseEm
 
 GRAMMAR = scfg_mpi.load(DATA / "english.pcfg")
@@ -25,7 +27,7 @@ JOBS = {
     "idlp": {"model": "idlp", "nonterminals": 2},
     "rules": {"grammar": GRAMMAR},
     "long rules": {"grammar": LONG_RULES, "prior": 0.2},
-    "constraints": {"nonterminals": 4, "constraints": "own the\nfix S -> fox 0.01\nforbid X2 -> *"},
+    "constraints": {"nonterminals": 4, "constraints": "own the\nfix S -> fox 0.01\nfix S -> S S 0.1\nforbid X2 -> *"},
 }
 
 
@@ -149,3 +151,40 @@ def test_a_long_batch_run_mentions_the_option_once(monkeypatch):
         train(ENGLISH, nonterminals=2, iterations=3)
         train(ENGLISH, nonterminals=2, iterations=3, batch_size=50)
     assert len(warned) == 1
+
+
+def test_the_step_shrinks_from_the_fifth_pass_on():
+    grammar = RuleGrammar.from_rules([("S", ["a", "S"], 1), ("S", ["a"], 1)])
+    corpus = Corpus.from_sentences(["a a a"] * 2)
+    result = train(corpus, grammar=grammar, batch_size=1, step_size=0.1, iterations=6, tolerance=0)
+    counts = np.array([0.5, 0.5]) * (6 + 1)
+    for step in np.repeat([0.1, 0.1, 0.1, 0.1, 0.1 * 4 / 5, 0.1 * 4 / 6], 2):
+        counts = (1 - step) * counts + step * np.array([4, 2])
+    assert table(result.grammar)["S", "a", "S"] == pytest.approx(counts[0] / counts.sum(), rel=1e-12)
+
+
+def test_a_word_moves_by_its_evidence_and_keeps_its_frequency():
+    """Only A is ever used, over the one `a` of each batch, which is a quarter of the word's four occurrences."""
+    rules = [("S", ["A", "b"], 1), ("A", ["a"], 1), ("B", ["a"], 1), ("B", ["c"], 1), ("S", ["B", "B", "B"], 1e-9)]
+    corpus, grammar = Corpus.from_sentences(["a b"] * 4), RuleGrammar.from_rules(rules)
+    batches = Batches(corpus.encoded(grammar.terminals)[0], 1, [0])
+    updater = StepwiseEm(None, batches, Estimator(), 0.5)
+    updater.begin(Fit(grammar))
+    updater.step(Engine().count(*updater.next_batch(0, 0)))
+    counts = dict(zip(map(str, map(grammar.rule, range(5))), updater.state()["counts"], strict=True))
+    # At first A has 4 + 1 uses and B has 0 + 1, half of them for `a`. One occurrence moves a word by half the step.
+    of_b = 4 * 0.5 / 5.5 * (1 - 0.5 / 2)
+    assert (counts["A -> 'a' [1]"], counts["B -> 'a' [0.5]"]) == pytest.approx((4 - of_b, of_b))
+
+
+def test_bracketed_sentences_count_as_often_as_they_are_drawn():
+    """Half of each batch is the one bracketed sentence, so its word is as likely as that of the three others."""
+    corpus = Corpus.from_sentences(["a a a"] + ["b b b"] * 3, brackets=[[(0, 2)], None, None, None])
+    grammar = train(corpus, nonterminals=1, batch_size=2, bracketed_share=0.5, iterations=2).grammar
+    assert grammar.B[0, 0] == pytest.approx(grammar.B[0, 1])
+
+
+def test_a_rule_that_a_batch_does_not_use_survives_a_step_of_one():
+    grammar = RuleGrammar.from_rules([("S", "aa", 1), ("S", "bb", 1), ("S", "cc", 0)])
+    result = train(Corpus.from_sentences(["a a", "b b"]), grammar=grammar, batch_size=1, step_size=1, iterations=2)
+    assert result.unparsed == 0 and ("S", "c", "c") not in table(result.grammar)
