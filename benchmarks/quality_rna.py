@@ -22,7 +22,7 @@ Table = Iterator[list[object]]
 TRAINING = DATA / "rna/TORNADO_TrA.sto"
 SETS = {"TestSetA": "TestA", "TrainSetB": "TrB", "TestSetB": "TestB"}  # Those that are in the data folder are used.
 LONGEST, MEMBERS, GAMMA = 300, 5, 2.0
-TIMED = {300: 5, 1000: 2}  # The least time is taken of so many rounds at each length.
+TIMED = {300: 8, 1000: 1}  # So many sequences of each length are folded together, and the better of two rounds counts.
 
 
 def vienna(sequences: Sequence[str]) -> list[str]:
@@ -47,13 +47,13 @@ def f_measure(folder: Folder, gold: list[RnaRecord]) -> str:
 
 
 def milliseconds(folder: Folder) -> list[float]:
-    def once(sequence: str) -> float:
+    def once(length: int, count: int) -> float:
+        sequences = ["".join(bases) for bases in np.random.default_rng(0).choice(list("ACGU"), (count, length))]
         began = time.process_time()
-        folder([sequence])
-        return 1000 * (time.process_time() - began)
+        folder(sequences)
+        return 1000 * (time.process_time() - began) / count
 
-    rng = np.random.default_rng(0)
-    return [min(once("".join(rng.choice(list("ACGU"), size))) for _ in range(rounds)) for size, rounds in TIMED.items()]
+    return [min(once(length, count) for _ in range(2)) for length, count in TIMED.items()]
 
 
 def trained(**options: object) -> Model:

@@ -54,6 +54,8 @@ def command(
         arguments["cutoff"] = CUTOFF if arguments["cutoff"] is None else arguments["cutoff"]
     elif arguments["cutoff"] is not None:
         raise InputError("--cutoff applies only to --pairs and --dot-plot", "add one of those, or leave it out")
+    if not dot_plot:
+        options.warn_of_unused(["overwrite"], "without --dot-plot")
     if arguments["grammar"]:
         arguments["grammar"] = scfg_mpi.load(arguments["grammar"], start=start, encoding=reading["encoding"])
     elif start:

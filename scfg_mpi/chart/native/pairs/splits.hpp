@@ -9,6 +9,7 @@
 template <class Real, int K>
 class LeftSpans {
   using Row = Scores<Real, K>;
+  static constexpr int kAhead = 16;  // A long sequence's spans do not fit in the cache, and are fetched this early.
 
  public:
   void clear() { spans_.clear(); }
@@ -30,6 +31,7 @@ class LeftSpans {
       Row rows[kRows];
       for (size_t s = 0; s < spans_.places.size(); ++s) {
         const Row& other = right[spans_.places[s]];
+        __builtin_prefetch(&spans_.scores[s] + kAhead);
 #pragma GCC unroll 8
         for (int b = 0; b < kRows; ++b) rows[b].template add<Combine>(other, spans_.scores[s][first + b]);
       }
@@ -41,7 +43,11 @@ class LeftSpans {
   void pass_outside(const Matrix<Real, K>& sums, const Row* right, Row* right_outside) {
     const Matrix<Real, K> transposed = sums.transposed();
     const size_t count = spans_.places.size();
-    for (size_t s = 0; s < count; ++s) right_outside[spans_.places[s]].add(sums.weighted_by(spans_.scores[s]));
+    for (size_t s = 0; s < count; ++s) {
+      __builtin_prefetch(&spans_.scores[s] + kAhead);
+      __builtin_prefetch(&outside_[s], 1);
+      right_outside[spans_.places[s]].add(sums.weighted_by(spans_.scores[s]));
+    }
     for (size_t s = 0; s < count; ++s) outside_[s].add(transposed.weighted_by(right[spans_.places[s]]));
   }
 
