@@ -89,7 +89,7 @@ def neural_elsewhere() -> Table:
     yield HEADER
     for what, training, test, seeds in (
         ("Icelandic, raw", "icepahc", "icepahc", SEEDS),
-        ("CRAFT, raw", "craft/train", "craft/dev", SEEDS[:2]),
+        ("CRAFT, raw", "craft/train", "craft/dev", SEEDS[:1]),
     ):
         corpus = scfg_mpi.read_corpus(DATA / training, brackets=False)
         yield _row(what, "", [trained(corpus, seed) for seed in seeds], scfg_mpi.read_trees(DATA / test))

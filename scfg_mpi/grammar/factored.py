@@ -92,6 +92,11 @@ class FactoredGrammar(Model):
         N = self.children.shape[1]
         return ChartCost.of_charts(batch, span=min(max(N / 16, 1), 8), split=2 / (N + 8), cell_bytes=24 * (N + 8))
 
+    def decoding_cost(self, batch: Batch) -> ChartCost:
+        """Parsing also keeps a few tables with every symbol's posterior over every span."""
+        cost = self.chart_cost(batch)
+        return cost._replace(work=3 * cost.work, bytes=cost.bytes + 32 * len(self.symbols) * batch.chart_sizes()[0])
+
     def structure(self) -> Hashable:
         return self.family, self.symbols, self.terminals, len(self.emission)
 

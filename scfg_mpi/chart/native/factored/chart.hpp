@@ -20,8 +20,7 @@ class FactoredChart {
  public:
   Rows rows;
 
-  // Prepares for a piece with this lexicon, [types, preterminals]. Each type's sides are computed once for all its
-  // tokens.
+  // Prepares for a piece with this lexicon, [types, preterminals]. A type's tokens all share its sides.
   void begin(const FactoredGrammar<Real>& grammar, const double* lexicon, int types, bool counting) {
     if (grammar.half != half_ || grammar.preterminals != preterminals_) *this = FactoredChart();
     grammar_ = &grammar, half_ = grammar.half, preterminals_ = grammar.preterminals, types_ = types;
@@ -107,8 +106,8 @@ class FactoredChart {
     }
   }
 
-  // Writes the piece's expected counts: to `structural` those of the start and then the children, and adds to
-  // `emitted`.
+  // Writes the piece's expected counts of the start and the children to `structural`.
+  // Those of its words are added to `emitted`.
   void finish(double* structural, double* emitted) {
     const int N = grammar_->nonterminals;
     add_outer_products(preterminals_, emission_, type_sides_gradient_, 0, types_, N);
