@@ -32,7 +32,7 @@ from scfg_mpi.engine.tasks import Likelihood
 from scfg_mpi.training.dealing import length_limit
 
 CRAFT, PART = DATA / "craft/train", DATA / "craft/dev"
-ROUNDS = 5
+ROUNDS = 4
 NETWORKS = {"10 Gb/s, 30 µs (assumed)": (30e-6, 1.25e9), "100 Gb/s, 2 µs (assumed)": (2e-6, 1.25e10)}
 BUSY_FROM, BUSY_UNTIL, BUSY_END = 5, 15, 22  # The busy loop runs between the first two of these iterations.
 
@@ -43,7 +43,7 @@ def command(corpus: Path, output: Path, ranks: int, threads: int, iterations: in
     return [*launcher, BIN / "scfg", "train", corpus, *options, "-o", output]
 
 
-def train(corpus: Path, ranks: int, threads: int, iterations: int = 3) -> Model:
+def train(corpus: Path, ranks: int, threads: int, iterations: int = 4) -> Model:
     with TemporaryDirectory() as folder:
         subprocess.run(
             command(corpus, Path(folder, "m.h5"), ranks, threads, iterations), check=True, capture_output=True

@@ -76,12 +76,12 @@ class Tree:
                 ends.append(end)
                 yield label, None
 
-    def without(self, removed: Sequence[bool]) -> Tree:
-        """The tree without the words for which `removed` is true, and without the phrases that held only those."""
-        if not any(removed):
+    def without(self, gone: Sequence[bool]) -> Tree:
+        """The tree without the words for which `gone` is true, and without the phrases that held only those."""
+        if not any(gone):
             return self
-        new_position = [0, *accumulate(int(not dropped) for dropped in removed)]
-        kept = [i for i, dropped in enumerate(removed) if not dropped]
+        new_position = [0, *accumulate(int(not dropped) for dropped in gone)]
+        kept = [i for i, dropped in enumerate(gone) if not dropped]
         phrases = (
             Phrase(label, new_position[start], new_position[end], depth) for label, start, end, depth in self.phrases
         )

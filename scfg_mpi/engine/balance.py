@@ -39,9 +39,16 @@ class Backlog:
         self.loads = np.array([work[list(shard)].sum() for shard in shards])
         self.shares, self.left = speeds / speeds.sum(), len(work)
 
+    @property
+    def is_nearly_done(self) -> bool:
+        """From here on a piece should go to a rank that is idle, and not wait behind another."""
+        return self.left <= 2 * len(self.queues)
+
     def grant(self, rank: int, least: int, most: float = math.inf, below: float = math.inf) -> list[int]:
         """The next pieces for a rank. Those numbered `below` or higher must wait."""
-        budget, least = self.loads.sum() * self.shares[rank] / 2, max(least, len(self.queues) // RANKS_A_PIECE)
+        # On very many ranks the root could not answer small requests, so there a rank gets more of its own shard.
+        fewest_requests = min(self.loads[rank], len(self.queues) // RANKS_A_PIECE)
+        budget = max(self.loads.sum() * self.shares[rank] / 2, fewest_requests)
         granted: list[int] = []
         borrowed = 0
         while self.left and len(granted) < most and borrowed < MOST_BORROWED:

@@ -19,7 +19,8 @@ from scfg_mpi.engine.pieces import Pieces
 from scfg_mpi.engine.protocol import REQUEST, RESULT, Grant, Report
 from scfg_mpi.threads import as_finished
 
-ANSWER_EVERY = 0.02  # Workers' requests are answered within this many seconds, even while the root is in a long piece.
+ANSWER_EVERY = 0.01  # Workers' requests are answered within this many seconds, even while the root is in a long piece.
+ANSWER_AT_THE_END = 0.001  # For the last pieces they ask only once they are idle, and must not wait so long.
 LEAD = 64  # A stream may run this many pieces ahead of its reader, for each thread of the job.
 UNUSUAL = 4  # A piece with this many times the median's work is so long that nothing should wait behind it.
 
@@ -126,7 +127,8 @@ class Run:
         numbers = self.backlog.grant(rank, self.threads, self.most, self.next_result + self.lead)
         kept = set(self.placement.shards[rank])
         borrowed = {number: self.pieces.batch(number) for number in numbers if number not in kept}
-        reserve = -1 if numbers and self.work[numbers[-1]] > self.unusual else len(numbers) // 3
+        only_when_idle = self.backlog.is_nearly_done or (numbers and self.work[numbers[-1]] > self.unusual)
+        reserve = -1 if only_when_idle else len(numbers) // 3
         return Grant(numbers, borrowed, reserve, last=not self.backlog.left)
 
     @contextmanager
@@ -139,7 +141,7 @@ class Run:
 
         def answer() -> None:
             with self.ranks.all_or_none():
-                while not over.wait(ANSWER_EVERY):
+                while not over.wait(ANSWER_AT_THE_END if self.backlog.is_nearly_done else ANSWER_EVERY):
                     self._answer()
 
         thread = threading.Thread(target=answer, daemon=True)

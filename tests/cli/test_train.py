@@ -38,6 +38,8 @@ def test_every_key_of_the_summary(tmp_path, output):
         "format": "text",
         "seed": 4,
         "ranks": 1,
+        "waiting_seconds": {},
+        "left_out": {},
     }
 
 

@@ -49,3 +49,9 @@ def test_equal_ranks_borrow_next_to_nothing():
 def test_a_stream_is_granted_in_order_and_not_past_its_limit():
     backlog = Backlog(np.ones(100), [range(100), []], np.ones(2))
     assert [backlog.grant(1, 1, most=3, below=5) for _ in range(3)] == [[0, 1, 2], [3, 4], []]
+
+
+def test_on_a_thousand_ranks_nothing_waits_behind_a_long_piece():
+    work = np.append(np.full(16, 60.0), np.ones(20_000))
+    end, _, _ = simulated(work, [1] * 1024, [1] * 1024)
+    assert end == 60

@@ -27,6 +27,11 @@ def line_lengths(path):
     return [len(line.split()) for line in path.read_text("latin-1").splitlines()]
 
 
+def stockholm_lengths(path):
+    """Each of these alignments is one sequence, in blocks of a name and some bases."""
+    return [sum(map(len, re.findall(r"(?m)^[^#\s]\S* +(\S+)$", part))) for part in path.read_text().split("\n//")]
+
+
 REAL = {
     "wsj/train/*": (tree_lengths, {}),
     "wsj/dev/*": (tree_lengths, {}),
@@ -35,7 +40,8 @@ REAL = {
     "icepahc/*": (tree_lengths, {}),
     "evalb/wsj-dev.[gt]*": (tree_lengths, {}),
     "atis-ud/*": (conllu_lengths, {}),
-    "rna/*": (lambda path: list(map(len, path.read_text().splitlines()[1::3])), {}),
+    "rna/*TestA.sto": (stockholm_lengths, {}),
+    "rna/*.dbn": (lambda path: list(map(len, path.read_text().splitlines()[1::3])), {}),
     "words/*": (lambda path: list(map(len, path.read_text().split()[::2])), {"counts": "last", "tokens": "chars"}),
     "grammars/eisner/*.sen": (line_lengths, {}),
     "grammars/johnson/test???.yld": (line_lengths, {}),
