@@ -30,3 +30,8 @@ def engine(request, monkeypatch):
     """The default kernel and the reference, for code that has one native form."""
     monkeypatch.setenv("SCFG_KERNEL", request.param)
     return request.param
+
+
+def pytest_collection_modifyitems(items):
+    """Each file goes to one process, so the slowest begins first. Last, it would leave the other cores idle."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")

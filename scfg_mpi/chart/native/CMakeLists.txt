@@ -4,6 +4,7 @@ project(scfg_mpi LANGUAGES CXX)
 option(SCFG_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 set(SCFG_INSTRUCTION_SETS "baseline,avx2,avx512" CACHE STRING "Which builds of each vector kernel to make on x86-64")
 set(SCFG_OPTIMIZE "-O3" CACHE STRING "The compiler's level of optimisation")
+set(SCFG_UNOPTIMIZED "" CACHE STRING "An instruction set whose builds are only to be checked, and will never be run")
 set(CMAKE_CXX_STANDARD 17)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
@@ -18,6 +19,9 @@ else()
 endif()
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mfma)
+if(SCFG_UNOPTIMIZED)
+  list(APPEND flags_${SCFG_UNOPTIMIZED} -O0)
+endif()
 
 # Each instruction set gets a module of its own. In one shared module the linker could keep the
 # AVX-512 copy of an inline function for every caller.
