@@ -254,12 +254,12 @@ class Corpus:
             batch = batch.resized(batch.tokens[keep], keep.astype(np.int8))
         if self.kind != "chars":
             return batch, text.forms
-        spelt = [unescape_parentheses(form) for form in text.forms]
-        if all(len(form) == 1 for form in spelt):
-            return batch, spelt
-        points = np.frombuffer("".join(spelt).encode("utf-32-le"), "<i4")
+        spellings = [unescape_parentheses(form) for form in text.forms]
+        if all(len(form) == 1 for form in spellings):
+            return batch, spellings
+        points = np.frombuffer("".join(spellings).encode("utf-32-le"), "<i4")
         alphabet = np.unique(points)
-        offsets = offsets_of([len(form) for form in spelt])
+        offsets = offsets_of([len(form) for form in spellings])
         characters, _ = take_rows(np.searchsorted(alphabet, points).astype(np.int32), offsets, batch.tokens)
         sizes = np.diff(offsets).astype(np.int32)[batch.tokens]
         return batch.resized(characters, sizes), [chr(point) for point in alphabet]
