@@ -118,9 +118,9 @@ class DenseGrammar(Model):
         return cls(A=arrays["A"].astype(float), B=arrays["B"].astype(float), **names)
 
     def chart_cost(self, batch: Batch) -> ChartCost:
-        """A large grammar's pieces are a quarter as long, so that a small corpus still has many."""
+        """Pieces are as long for any N, since the kernel shares work among the sentences of one."""
         N = len(self.A)
-        return ChartCost.of_charts(batch, span=1 if N < 48 else 4, split=1.6 / (N + 4), cell_bytes=20 * (N + 8))
+        return ChartCost.of_charts(batch, split=1.6 / (N + 4), cell_bytes=20 * (N + 8))
 
     def structure(self) -> Hashable:
         return self.family, self.symbols, self.terminals, len(self.A)
