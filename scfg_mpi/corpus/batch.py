@@ -94,6 +94,10 @@ class Batch:
         brackets = self.annotations[BRACKETS].of(index) if BRACKETS in self.annotations else self.brackets
         return self.tokens[self.offsets[index] : self.offsets[index + 1]], brackets
 
+    def frequencies(self, vocabulary: int) -> Floats:
+        """How often each token below `vocabulary` occurs, with each sentence counted by its weight."""
+        return sum_by(self.tokens, np.repeat(self.weights, self.lengths), vocabulary)
+
     def take(self, rows: Ints) -> Batch:
         """A copy of the given sentences."""
         annotations = {name: annotation.take(rows) for name, annotation in self.annotations.items()}

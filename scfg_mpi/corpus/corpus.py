@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scfg_mpi import limits
-from scfg_mpi.arrays import Bools, Ints, offsets_of, sum_by, take_rows
+from scfg_mpi.arrays import Bools, Ints, offsets_of, take_rows
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.text import Sentence, Text, gather
 from scfg_mpi.corpus.tokens import (
@@ -220,7 +220,7 @@ class Corpus:
         batch, rows = self._kept(batch.tidied())
         frequencies = np.zeros(len(forms))
         for block in batch.blocks():
-            frequencies += sum_by(block.tokens, np.repeat(block.weights, block.lengths), len(forms))
+            frequencies += block.frequencies(len(forms))
         names = {form: forms[form] for form in np.flatnonzero(frequencies).tolist()}
         if self.settings.lowercase:
             names = {form: name.lower() for form, name in names.items()}

@@ -6,15 +6,14 @@ from dataclasses import replace
 import enumeration
 import numpy as np
 import pytest
+from factored_cases import batch_of
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scfg_mpi.arrays import offsets_of
 from scfg_mpi.chart import native
 from scfg_mpi.chart.dense import DenseKernel
 from scfg_mpi.chart.kernel import Piece, native_arrays
 from scfg_mpi.chart.reference.dense import inside_outside
-from scfg_mpi.corpus.batch import Batch
 
 NATIVE = [name for name in native.available() if name != native.REFERENCE]
 
@@ -36,17 +35,6 @@ def random_brackets(rng, length, share):
             found += [(start, end)] * int(rng.random() < share)
             waiting += [(start, split), (split, end)]
     return found
-
-
-def batch_of(sentences, brackets=None, weights=None):
-    brackets = brackets or [[]] * len(sentences)
-    return Batch.bracketed(
-        np.concatenate(sentences).astype(np.int32),
-        offsets_of([len(tokens) for tokens in sentences]),
-        np.ones(len(sentences)) if weights is None else weights,
-        np.array([span for spans in brackets for span in spans], np.int32).reshape(-1, 2),
-        offsets_of([len(spans) for spans in brackets]),
-    ).tidied()
 
 
 def random_batch(rng, lengths, shares, V=4):

@@ -9,7 +9,6 @@ from typing import cast
 
 import numpy as np
 
-from scfg_mpi.arrays import Floats, sum_by
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.corpus.corpus import Corpus
 from scfg_mpi.corpus.tokens import UNKNOWN, is_punctuation
@@ -94,7 +93,7 @@ class NeuralRecipe(Recipe):
         schedule = HeldOutSchedule(options.iterations, options.tolerance, validating=True, window=window)
 
         def random_start(number: int) -> Fit:
-            rng, frequencies = np.random.default_rng([seed, number]), _frequencies(job.sentences, grammar)
+            rng, frequencies = np.random.default_rng([seed, number]), job.sentences.frequencies(len(grammar.terminals))
             return first_fit(grammar, initial_weights(grammar, vectors(), frequencies, rng), vectors())
 
         def after_short_sentences(run: str, number: int) -> Fit:
@@ -111,10 +110,6 @@ class NeuralRecipe(Recipe):
             return optimize(job, run, lambda: after_short_sentences(run, number), brief, updater)
 
         return optimize(job, name, lambda: best_start(job, name, trial).ended("running"), schedule, updater)
-
-
-def _frequencies(sentences: Batch, grammar: Model) -> Floats:
-    return sum_by(sentences.tokens, np.repeat(sentences.weights, sentences.lengths), len(grammar.terminals))
 
 
 def _check_size(corpus: Corpus) -> None:

@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 
 from scfg_mpi.arrays import Arrays, Floats, Ints, offsets_of, ranges, ratio, sum_by
-from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.engine.pieces import Pieces
 from scfg_mpi.engine.tasks import Totals
 from scfg_mpi.grammar.model import Emissions, Excerpt, Model
@@ -40,14 +39,14 @@ class StepwiseEm(Updater):
         self.counts: Floats | None = state["counts"].copy() if state else None
         self.emitted: Floats = state["emitted"].copy() if state else np.zeros(0)  # These are by symbol, of all words.
         self.lexicon = _Lexicon(self.start, self.estimator)
-        self.frequencies = _frequencies(self.batches.sentences.take(self.batches.rows), len(model.terminals))
+        self.frequencies = self.batches.sentences.take(self.batches.rows).frequencies(len(model.terminals))
         self.frequencies += self._bracketed_frequencies()
 
     def next_batch(self, iteration: int, step: int) -> tuple[Model, Pieces]:
         batch, lexicon = self.batches.batch(iteration, step), self.lexicon
         self._words = words = np.union1d(batch.tokens, lexicon.always)
         batch = replace(batch, tokens=np.searchsorted(words, batch.tokens).astype(np.int32))
-        self._seen = _frequencies(batch, len(words))
+        self._seen = batch.frequencies(len(words))
         self._rate = self.step_size * (min(1, STEADY_PASSES / (iteration + 1)) if self.steps > 1 else 1)
         self._excerpt = excerpt = lexicon.excerpt(words)
         model = self._estimated(excerpt, words)
@@ -89,7 +88,7 @@ class StepwiseEm(Updater):
         """Sentences that are drawn apart count as often as a pass draws them, on average."""
         batches = self.batches
         rounds = batches.steps * batches.bracketed_size / max(len(batches.bracketed_rows), 1)
-        return rounds * _frequencies(batches.sentences.take(batches.bracketed_rows), len(self.frequencies))
+        return rounds * batches.sentences.take(batches.bracketed_rows).frequencies(len(self.frequencies))
 
     def _begin_counts(self, uses: Floats) -> None:
         """Counts that give the first model back, with each symbol used as much as the first batch suggests."""
@@ -154,7 +153,3 @@ class _Lexicon:
 
     def _by_symbol(self, values: Floats) -> Floats:
         return sum_by(self.emissions.symbols, values[self.emissions.places], len(self.model.symbols))
-
-
-def _frequencies(batch: Batch, terminals: int) -> Floats:
-    return sum_by(batch.tokens, np.repeat(batch.weights, batch.lengths), terminals)
