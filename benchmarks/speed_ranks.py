@@ -27,7 +27,7 @@ from scfg_mpi.cluster.mpi_ranks import REDUCED_BYTES
 from scfg_mpi.engine.balance import Backlog, shards
 from scfg_mpi.engine.engine import Engine
 from scfg_mpi.engine.pieces import Pieces
-from scfg_mpi.engine.sums import ExactSum, merge
+from scfg_mpi.engine.sums import ExactSum
 from scfg_mpi.engine.tasks import Likelihood
 from scfg_mpi.training.dealing import length_limit
 
@@ -164,9 +164,10 @@ def print_prediction() -> None:
     here = link["latency_seconds"], link["bytes_per_second"]
     networks = {f"{8 * here[1] / 1e9:.0f} Gb/s, {here[0] * 1e6:.0f} µs (measured here)": here} | NETWORKS
     task = Likelihood("double", counting=True)
-    work, accumulators = task.prepare(model, sums), sums["lexical"].accumulators
+    work, lexical = task.prepare(model, sums), sums["lexical"]
     alone, merging = fastest(
-        lambda: task.prepare(model.reestimated(work.totals().counts), {}), lambda: merge(accumulators, accumulators)
+        lambda: task.prepare(model.reestimated(work.totals().counts), {}),
+        lambda: lexical.merge(lexical.accumulators, lexical.accumulators),
     )
     size = sum(total.accumulators.nbytes for total in sums.values())
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scfg_mpi.chart import native
 from scfg_mpi.chart.blocks import Blocks
 from scfg_mpi.chart.kernel import Kernel, Piece, Tally
 from scfg_mpi.chart.reference import fixed_trees as reference
+from scfg_mpi.chart.reference import smoothing
 from scfg_mpi.corpus.batch import Batch
 
 DERIVATION = "derivation"  # The annotation that lists, in one column, the base rules of a sentence's tree in preorder.
@@ -92,3 +94,8 @@ class FixedTreeKernel(Kernel):
     def _reference_scores(self, rules: Ints, offsets: Ints) -> Iterator[tuple[Ints, reference.Scores]]:
         for derivation in np.split(rules, offsets[1:])[:-1]:
             yield derivation, reference.scores(self.blocks, self.probabilities, derivation)
+
+
+def smoothing_functions() -> ModuleType:
+    """The functions of `reference.smoothing`, compiled if they can be."""
+    return smoothing if native.chosen() == native.REFERENCE else native.vector_module("fixed_trees")

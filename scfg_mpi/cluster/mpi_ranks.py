@@ -12,17 +12,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scfg_mpi.arrays import Ints
 from scfg_mpi.cluster.link import DATA, DOWN, UP, Link
 from scfg_mpi.cluster.mailbox import Mailbox, heading
-from scfg_mpi.cluster.ranks import Message, Ranks
+from scfg_mpi.cluster.ranks import Buffer, Message, Ranks
 from scfg_mpi.cluster.watch import Watch
 from scfg_mpi.errors import InputError, warn
 from scfg_mpi.version import __version__
-
-Buffer = NDArray[Any]
 
 NAME = "<U64"  # This type holds a version or a host's name.
 FRAME = 1024  # A message's first transfer has this many bytes: the length of its header, and as much of that as fits.
@@ -55,7 +51,7 @@ class MpiRanks(Ranks):
     def broadcast(self, message: Message | None = None) -> Message:
         return _carry(message, self._down)
 
-    def reduce(self, rows: Ints, merge: Callable[[Ints, Ints], None]) -> None:
+    def reduce(self, rows: Buffer, merge: Callable[[Buffer, Buffer], None]) -> None:
         """Take each chunk from this rank's children, merge it, and pass it on to its parent."""
         parent, children = self._neighbours()
         step = max(REDUCED_BYTES // (rows.itemsize * rows.shape[1]), 1)

@@ -7,8 +7,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from scfg_mpi.arrays import Arrays, Ints
+from numpy.typing import NDArray
 
+from scfg_mpi.arrays import Arrays
+
+Buffer = NDArray[Any]
 Message = tuple[dict[str, Any], Arrays]  # This is a header that JSON can hold, and arrays.
 DEFAULT_TIMEOUT = 300.0
 
@@ -32,7 +35,7 @@ class Ranks:
         assert message
         return message
 
-    def reduce(self, rows: Ints, merge: Callable[[Ints, Ints], None]) -> None:
+    def reduce(self, rows: Buffer, merge: Callable[[Buffer, Buffer], None]) -> None:
         """Merge every rank's rows into the root's. `merge` adds its second argument to its first, in any order."""
 
     def round_trip(self, other: int, size: int) -> float:

@@ -77,20 +77,20 @@ def is_punctuation(token: str) -> bool:
 
 def word_classes(word: str) -> list[str]:
     """The classes of a word, narrowest first: its shape with its last three, two, one and no letters."""
-    letters = [c for c in word if c.isalpha()]
+    letters = word if word.isalpha() else "".join(filter(str.isalpha, word))
     if not letters:
         shape = ""
     elif not letters[0].isupper():
         shape = "x"
     else:
         shape = "XX" if len(letters) > 1 and word.isupper() else "Xx"
-    shape += "9" * any(c.isdigit() for c in word) + "-" * ("-" in word)
+    shape += "9" * any(map(str.isdigit, word)) + "-" * ("-" in word)
     endings = [word[-n:].lower() for n in (3, 2, 1) if len(word) > n and _is_letters(word[-n:])]
     return [*(f"<unk:{shape}:{ending}>" for ending in endings), f"<unk:{shape}>", UNKNOWN]
 
 
 def _is_letters(text: str) -> bool:
-    return all(unicodedata.category(c)[0] in "LM" for c in text)
+    return text.isalpha() or all(unicodedata.category(c)[0] in "LM" for c in text)
 
 
 def assign_classes(rare: Collection[str]) -> dict[str, str]:

@@ -27,7 +27,6 @@ from scfg_mpi.engine.balance import shards
 from scfg_mpi.engine.machine import Host, describe_machine, hosts_of, require_room, warn_of_surprises
 from scfg_mpi.engine.pieces import Pieces
 from scfg_mpi.engine.run import Placement, Run
-from scfg_mpi.engine.sums import merge
 from scfg_mpi.engine.tasks import Likelihood, Sums, Task, Totals
 from scfg_mpi.engine.timing import Timing
 from scfg_mpi.engine.worker import Worker
@@ -98,9 +97,14 @@ class Engine:
         self._placements[pieces] = placement
         return pieces
 
-    def count(self, model: Model, pieces: Pieces, should_stop: StopTest | None = None) -> Totals:
-        """The E-step. With `should_stop`, which is asked between pieces, a signal to any rank also stops it."""
-        return self._likelihood(Likelihood(self.precision, counting=True), model, pieces, should_stop)[0]
+    def count(
+        self, model: Model, pieces: Pieces, should_stop: StopTest | None = None, bound: float | None = None
+    ) -> Totals:
+        """The E-step. With `should_stop`, which is asked between pieces, a signal to any rank also stops it.
+
+        With a `bound` that no count can pass, the counts are summed more quickly, but the tiniest come out as zero.
+        """
+        return self._likelihood(Likelihood(self.precision, counting=True, bound=bound), model, pieces, should_stop)[0]
 
     def score(self, model: Model, pieces: Pieces, should_stop: StopTest | None = None) -> Totals:
         """The totals without the counts, which need only the inside pass."""
@@ -160,7 +164,7 @@ class Engine:
             except GeneratorExit:
                 return
             for total in sums.values():
-                self.ranks.reduce(total.accumulators, merge)
+                self.ranks.reduce(total.accumulators, total.merge)
         if run.cancelled:
             raise StoppedError
         self.timing.record(began, run.reports, run.work)

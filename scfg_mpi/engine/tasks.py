@@ -14,10 +14,10 @@ from scfg_mpi.arrays import Floats
 from scfg_mpi.chart.kernel import Kernel, Piece
 from scfg_mpi.cluster.ranks import Message
 from scfg_mpi.corpus.batch import Batch
-from scfg_mpi.engine.sums import ExactSum
+from scfg_mpi.engine.sums import BoundedSum, ExactSum, Sum
 from scfg_mpi.grammar.model import Model
 
-Sums = dict[str, ExactSum]
+Sums = dict[str, Sum]
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Likelihood(Task):
     precision: str
     counting: bool = False
     by_sentence: bool = False  # Each sentence's log-probability goes to the root.
+    bound: float | None = None  # No count can pass this, and those that are tiny beside it may be rounded to zero.
 
     def prepare(self, model: Model, sums: Sums) -> LikelihoodSums:
         return LikelihoodSums(self, model.kernel(self.precision), sums)
@@ -72,21 +73,23 @@ class LikelihoodSums:
         self.task, self.kernel, self.sums = task, kernel, sums
         sums["totals"] = ExactSum((len(Totals._fields) - 1,))
         if task.counting:
-            sums["structural"], sums["lexical"] = (ExactSum(zeros.shape) for zeros in kernel.zeros())
+            structural, lexical = (zeros.shape for zeros in kernel.zeros())
+            sums["structural"] = BoundedSum(structural, task.bound) if task.bound else ExactSum(structural)
+            sums["lexical"] = self.lexical = ExactSum(lexical)
 
     def __call__(self, piece: Piece) -> Message | None:
         tally = self.kernel.run(piece, self.task.counting)
         self.sums["totals"].add(np.array(_totals(piece.batch, tally.log_probabilities)[:-1]))
         if self.task.counting:
             self.sums["structural"].add(tally.structural)
-            self.sums["lexical"].add_to_rows(piece.types, tally.lexical)
+            self.lexical.add_to_rows(piece.types, tally.lexical)
         return ({}, {"log_probabilities": tally.log_probabilities}) if self.task.by_sentence else None
 
     def totals(self) -> Totals:
         totals = Totals(*self.sums["totals"].value().tolist())
         if not self.task.counting:
             return totals
-        counts = self.kernel.counts(self.sums["structural"].value(), self.sums["lexical"].value())
+        counts = self.kernel.counts(self.sums["structural"].value(), self.lexical.value())
         return totals._replace(counts=counts)
 
 

@@ -16,7 +16,6 @@ from scfg_mpi.cluster.ranks import Message, Ranks
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.engine.machine import describe_machine
 from scfg_mpi.engine.protocol import REPORT, REQUEST, RESULT, Grant, Report
-from scfg_mpi.engine.sums import merge
 from scfg_mpi.engine.tasks import Sums
 from scfg_mpi.grammar.families import unpack
 from scfg_mpi.grammar.model import Model
@@ -86,7 +85,7 @@ class Worker:
         self.ranks.post(ROOT, ({"kind": REPORT, "report": report}, {}))
         self.ranks.flush()
         for total in sums.values():
-            self.ranks.reduce(total.accumulators, merge)
+            self.ranks.reduce(total.accumulators, total.merge)
 
     def round_trip(self, _: Arrays, rank: int, size: int) -> None:
         self.ranks.round_trip(rank, size)

@@ -33,8 +33,8 @@ class Lexicon:
 def count_lexicon(pairs: Iterable[tuple[str, str]], smoothing: bool, min_count: int, adapted: bool) -> Lexicon:
     """Count (tag, word) pairs. A word that is seen less than `min_count` times is replaced by its class."""
     tags_of: dict[str, Counter[str]] = defaultdict(Counter)
-    for tag, word in pairs:
-        tags_of[word][tag] += 1
+    for (tag, word), count in Counter(pairs).items():
+        tags_of[word][tag] = count
     fewest = min((tags.total() for tags in tags_of.values()), default=0)
     limit = max(RARE_COUNT, fewest, min_count - 1) if smoothing else min_count - 1
     rare = {word: tags for word, tags in tags_of.items() if tags.total() <= limit}

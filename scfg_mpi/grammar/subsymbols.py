@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from scfg_mpi.arrays import Arrays, Bools, Floats, Ints, ranges, ratio, rows_of, sum_by
 from scfg_mpi.chart.blocks import Blocks, column_keys
-from scfg_mpi.chart.fixed_trees import FixedTreeKernel
+from scfg_mpi.chart.fixed_trees import FixedTreeKernel, smoothing_functions
 from scfg_mpi.errors import InputError
 
 MOST_CYCLES = 10  # A symbol then has up to 1,024 subsymbols, which is more than any treebank can support.
@@ -178,18 +178,18 @@ class Refinement:
         """For each subsymbol, the one that it belongs to in the projection to so many cycles."""
         return self._groups(self.paths >> (self.cycles - cycles))
 
-    def smoothed(self, strengths: Floats) -> Refinement:
-        """With each distribution moved towards the mean of those on the same side of its symbol's first split.
+    def smoothed(self, counts: Floats, strengths: Floats) -> Refinement:
+        """The M-step, with each distribution moved towards the mean of those on its side of its symbol's first split.
 
-        `strengths` gives, for each base rule, the part of its probabilities that is replaced.
+        `strengths` gives, for each base rule, the part of its probabilities that is replaced. Every subsymbol must have
+        some `counts`, and they are overwritten.
         """
-        result, by_table = np.empty_like(self.probabilities), self.blocks.by_table(strengths[self.blocks.columns[:, 0]])
-        for new, old, sides, strength in zip(self.tables(result), self.tables(), self._sides(), by_table, strict=True):
-            np.multiply(old, 1 - strength, out=new)
+        lean_on_siblings = smoothing_functions().lean_on_siblings
+        by_table = self.blocks.by_table(strengths[self.blocks.columns[:, 0]])
+        for table, sides, its_strengths in zip(self.tables(counts), self._sides(), by_table, strict=True):
             for side in sides:
-                new[side] += old[side].sum(axis=0) * (strength / (side.stop - side.start))
-            new *= 1 / new.sum(axis=1, keepdims=True)
-        return self.with_probabilities(result)
+                lean_on_siblings(table[side], its_strengths)
+        return self.with_probabilities(counts)
 
     def _sides(self) -> list[tuple[slice, ...]]:
         """For each symbol, the rows of its table on each side of the first of its splits that was kept."""

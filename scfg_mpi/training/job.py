@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -41,9 +42,9 @@ class Job:
     def journal(self) -> Journal:
         return self.checkpoints.journal
 
-    def count(self, model: Model, pieces: Pieces) -> Totals:
+    def count(self, model: Model, pieces: Pieces, bound: float | None = None) -> Totals:
         """The E-step, unless it is time to stop."""
-        totals = self._checked(self.engine.count, model, pieces)
+        totals = self._checked(partial(self.engine.count, bound=bound), model, pieces)
         if pieces is self.training:
             self.rank_seconds = self.engine.timing.rank_seconds
             self.deadline.iteration_seconds = max(self.rank_seconds)

@@ -48,7 +48,7 @@ def _one_pass(job: Job, name: str, fit: Fit, updater: Updater, began: float) -> 
     whole = fit.so_far.totals()
     for step in range(fit.so_far.steps, updater.steps):
         with job.checkpoints.standing_at(name, partial(snapshot, step, whole)) if step else nullcontext():
-            totals = job.count(*updater.next_batch(fit.iterations, step))
+            totals = job.count(*updater.next_batch(fit.iterations, step), updater.count_bound)
         updater.step(totals)
         whole = totals.plus(whole)
     return whole

@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 from refinements import RULES, TREES, derivations, enumerated, random_refinement
 
 from scfg_mpi.chart import native
+from scfg_mpi.chart.fixed_trees import smoothing_functions
+from scfg_mpi.chart.reference import smoothing
 from scfg_mpi.grammar.subsymbols import Refinement
 
 
@@ -55,3 +57,17 @@ def test_native_code_refuses_rules_that_are_no_tree(tree):
         pytest.skip("the native kernels are not in use")
     with pytest.raises(ValueError, match="a derivation"):
         random_refinement(0).kernel().count(*derivations([tree]))
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (3, 8), (6, 37)])
+def test_smoothing_agrees_with_the_reference(kernel_name, shape):
+    rng, width = np.random.default_rng(0), shape[1]
+    classes = rng.integers(5, size=(width, 4), dtype=np.int32)
+    given, taken = rng.random((2, width, 4)) * (rng.random((2, width, 4)) < 0.7)
+    calls = {"lean_on_siblings": [rng.random(width)], "lean_on_classes": [rng.random(width), classes, given, taken]}
+    for name, arguments in calls.items():
+        found = rng.random(shape)
+        wanted = found.copy()
+        getattr(smoothing_functions(), name)(found, *arguments)
+        getattr(smoothing, name)(wanted, *arguments)
+        assert_allclose(found, wanted, rtol=1e-13)

@@ -89,7 +89,7 @@ def test_a_thinned_grammar_behaves_as_one_with_zeros(monkeypatch):
 def test_smoothing_mixes_only_subsymbols_on_one_side_of_the_first_split():
     grammar = split_twice(1)
     a, b, c, d = grammar.tables()[1]
-    smoothed = grammar.smoothed(0.2 * (RULES[:, 0] == 1))
+    smoothed = grammar.smoothed(7 * grammar.probabilities, 0.2 * (RULES[:, 0] == 1))
     assert_allclose(smoothed.tables()[1], [0.9 * a + 0.1 * b, 0.9 * b + 0.1 * a, 0.9 * c + 0.1 * d, 0.9 * d + 0.1 * c])
     assert_allclose(smoothed.tables()[2], grammar.tables()[2])
 

@@ -1,5 +1,6 @@
 // The entry points of the kernel for subsymbols on fixed trees. Compiled once for each instruction set.
 #include "latent/fixed_trees.hpp"
+#include "latent/smoothing.hpp"
 
 // Trees as the base rules that they use in preorder, where each tree begins among those, and the trees' weights.
 using Trees = std::tuple<Array<const int32_t>, Array<const int64_t>, Array<const double>>;
@@ -63,4 +64,6 @@ NB_MODULE(MODULE, module) {
       .def("score", &score, arg(), arg().noconvert())
       .def("count", &count, arg(), arg().noconvert(), arg().noconvert())
       .def("merge_losses", &merge_losses, arg(), arg().noconvert(), arg(), arg().noconvert());
+  module.def("lean_on_siblings", &lean_on_siblings, arg().noconvert(), arg());
+  module.def("lean_on_classes", &lean_on_classes, arg().noconvert(), arg(), arg(), arg(), arg());
 }

@@ -25,8 +25,8 @@ class Counted(NamedTuple):
 def counted_grammar(trees: BaseTrees, corpus: Corpus) -> Counted:
     """The relative frequencies of the rules in `trees`, which are those of `corpus`."""
     every_word = corpus.with_tokenization(Tokenization())  # The lexicon itself sees to `min_count`.
-    words = [every_word.vocabulary[token] for token in every_word.batch.tokens.tolist()]
-    pairs = zip([trees.symbols[tag] for tag in trees.tags.tolist()], words, strict=True)
+    words = np.array(every_word.vocabulary, object)[every_word.batch.tokens]
+    pairs = zip(np.array(trees.symbols, object)[trees.tags], words, strict=True)
     lexicon = count_lexicon(pairs, corpus.kind == "words", corpus.min_count, adapted=False)
     terminals = tuple(sorted({word for own in lexicon.words.values() for word in own}))
     tokenization = corpus.settings.completed_by(Tokenization(corpus.kind, unknown=lexicon.unknown))

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from scfg_mpi.arrays import Bools, Floats, Ints, sum_by
+from scfg_mpi.arrays import Bools, Floats, Ints, ratio, sum_by
 from scfg_mpi.chart.blocks import Blocks
+from scfg_mpi.chart.fixed_trees import smoothing_functions
 from scfg_mpi.corpus.tokens import word_classes
 from scfg_mpi.grammar.latent.counting import Counted
 from scfg_mpi.grammar.subsymbols import Refinement
@@ -60,10 +60,10 @@ class Smoothing:
         def estimated(grammar: Refinement, counts: Floats) -> Refinement:
             tables = grammar.tables(counts)
             for tag, smoother in tags.items():
-                tables[tag][:] = smoother.smoothed(tables[tag])
+                smoother.smooth(tables[tag])
             for symbol, prior in phrase_priors.items():
                 tables[symbol] += prior
-            return grammar.reestimated(counts).smoothed(self.strengths)
+            return grammar.smoothed(counts, self.strengths)
 
         return estimated
 
@@ -73,7 +73,7 @@ class TagSmoother:
 
     A word's own counts lean on those of its narrowest class, such as <unk:x:ing>; those on the next broader class,
     <unk:x:ng>, and so on; and the broadest on all the tag's words. In a class every rare word counts once. The result
-    is linear in the counts, so it is prepared as two sparse matrices: from words to classes, and back.
+    is linear in the counts, so it is prepared as weights: what each word gives to its classes, and takes from them.
     """
 
     def __init__(self, uses: Floats, weights: Floats, is_rare: Bools, classes: Ints) -> None:
@@ -81,24 +81,19 @@ class TagSmoother:
         groups = np.column_stack([classes, np.full(len(uses), classes.max() + 1)])  # The last group is of all words.
         members = (groups >= 0) & (uses > 0)[:, None]
         members[:, :-1] &= is_rare[:, None]
-        numbers, groups = np.unique(groups, return_inverse=True)
-        groups, words = groups.reshape(members.shape), np.indices(members.shape)[0]
-        sizes = np.bincount(groups[members], minlength=len(numbers))[groups]
-        self.pooling = csr_array(
-            (1 / uses[words[members]], (groups[members], words[members])), (len(numbers), len(uses))
-        )
+        self.groups = np.unique(groups, return_inverse=True)[1].reshape(groups.shape).astype(np.int32)
+        self.given = ratio(members, uses[:, None])
+        sizes = np.bincount(self.groups[members], minlength=self.groups.max() + 1)[self.groups]
 
         self.own = weights / (uses + WORD_PRIOR)
         priors = np.append(np.full(DEPTH, CLASS_PRIOR), 0)
         passed_on = np.cumprod(CLASS_PRIOR / (sizes + CLASS_PRIOR), axis=1)
         reaching = WORD_PRIOR * self.own[:, None] * np.column_stack([np.ones(len(uses)), passed_on[:, :-1]])
-        used = sizes > 0
-        shares = reaching[used] / (sizes + priors)[used]
-        self.sharing = csr_array((shares, (words[used], groups[used])), (len(uses), len(numbers)))
+        self.taken = ratio(reaching * (sizes > 0), sizes + priors)
 
-    def smoothed(self, counts: Floats) -> Floats:
-        """From expected counts [subsymbols, words] to each word's weight in the lexicon, divided among them."""
-        return self.own * counts + (self.sharing @ (self.pooling @ counts.T)).T
+    def smooth(self, counts: Floats) -> None:
+        """Turn expected counts [subsymbols, words] into each word's weight in the lexicon, divided among them."""
+        smoothing_functions().lean_on_classes(counts, self.own, self.groups, self.given, self.taken)
 
 
 def _class_table(terminals: tuple[str, ...]) -> Ints:

@@ -121,7 +121,9 @@ class LatentRecipe(Recipe):
             return model.with_parameters(m_step_for(grammar.blocks)(grammar, counts).probabilities)
 
         schedule = Schedule(iterations, job.options.tolerance, job.validation is not None, patient=False)
-        fit = optimize(job, name, lambda: Fit(start()), schedule, CrossValidatedEm(job.training, self._folds, m_step))
+        nodes = float(job.sentences.weights @ np.diff(job.sentences.annotations[DERIVATION].offsets))
+        updater = CrossValidatedEm(job.training, self._folds, m_step, count_bound=nodes)
+        fit = optimize(job, name, lambda: Fit(start()), schedule, updater)
         return job.journal.record(name, replace(fit, state={}))
 
 

@@ -20,14 +20,18 @@ from scfg_mpi.training.updaters.estimator import MStep
 from scfg_mpi.training.updaters.updater import Updater
 
 FIRST_PASS_SHARE = 1e-4  # So much of the first pass's counts is always added, for the rules that only one fold uses.
-LEAST_COUNT = 1e-30  # This too is added, so that single precision rules nothing out.
+LEAST_COUNT = 1e-30  # This too is added, so that rounding rules nothing out.
+CACHED_VALUES = 1 << 15
 
 
 class CrossValidatedEm(Updater):
     """The first pass counts every fold with the run's first model. `m_step` may overwrite the counts that it gets."""
 
-    def __init__(self, pieces: Pieces, folds: Sequence[Pieces], m_step: MStep) -> None:
+    def __init__(
+        self, pieces: Pieces, folds: Sequence[Pieces], m_step: MStep, count_bound: float | None = None
+    ) -> None:
         self.pieces, self.folds, self.m_step, self.steps = pieces, folds, m_step, len(folds)
+        self.count_bound = count_bound
 
     def begin(self, fit: Fit) -> None:
         self._model, self._counts, self._step = fit.model, dict(fit.state), fit.so_far.steps
@@ -54,7 +58,13 @@ class CrossValidatedEm(Updater):
         return [self._counts[f"fold{fold}"] for fold in range(self.steps) if fold != without]
 
     def _estimated(self, without: int | None) -> Model:
-        total = self._counts["prior"].astype(float)
-        for counts in self._fold_counts(without):
-            total += counts
-        return self.m_step(self._model, total)
+        return self.m_step(self._model, _summed([self._counts["prior"], *self._fold_counts(without)]))
+
+
+def _summed(terms: list[Floats]) -> Floats:
+    """The sum of long vectors, as doubles. It is taken a part at a time, so that the part stays in the cache."""
+    total = np.empty(len(terms[0]))
+    for start in range(0, len(total), CACHED_VALUES):
+        part = slice(start, start + CACHED_VALUES)
+        total[part] = reduce(np.add, (term[part] for term in terms))
+    return total

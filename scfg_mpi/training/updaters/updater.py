@@ -16,6 +16,7 @@ class Updater(ABC):
 
     pieces: Pieces  # The run's last model is scored on these.
     steps: int = 1  # A pass over the corpus has this many batches.
+    count_bound: float | None = None  # An updater that needs no tiny counts gives the most that a batch's can be.
 
     @abstractmethod
     def begin(self, fit: Fit) -> None:

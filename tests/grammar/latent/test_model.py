@@ -43,7 +43,8 @@ def test_a_word_leans_on_its_class_and_the_class_on_all_words():
     of_class = (np.array([0, 1]) + CLASS_PRIOR * of_all) / (1 + CLASS_PRIOR)
     common = (np.array([20, 0]) + WORD_PRIOR * of_class) / (20 + WORD_PRIOR)
     rare = (np.array([0, 2]) + WORD_PRIOR * of_class) / (2 + WORD_PRIOR)
-    found = smoother.smoothed(np.array([[20.0, 0, 0, 0], [0, 2, 0, 0]]))
+    found = np.array([[20.0, 0, 0, 0], [0, 2, 0, 0]])
+    smoother.smooth(found)
     assert_allclose(found.T, [20 * common, 2 * rare, 3 * of_class, 4 * of_all])
 
 
