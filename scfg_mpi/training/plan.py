@@ -47,6 +47,7 @@ class Plan:
     sentences: Batch
     template: Model
     journal: Journal
+    has_more_iterations: bool  # A checkpoint is resumed with more `--iterations` than it was made with.
 
     @classmethod
     def of(
@@ -64,7 +65,7 @@ class Plan:
         recipe = recipe_named(options.model if options else given.get("model", Options.model))
         corpus = recipe.tokenized(corpus, grammar)
         facts = describe_corpus(corpus)
-        if checkpoint:
+        if checkpoint:  # Other sentences are refused now, before they can cause a more puzzling error.
             checkpoint.check_corpus(facts)
         options = options or recipe.with_defaults(Options.of(given, recipe.options), corpus)
         template = recipe.template(options, corpus, grammar, constraints)
@@ -73,13 +74,14 @@ class Plan:
         sentences = recipe.sentences(corpus, template)
         if digest := annotation_digest(sentences):
             facts["annotations"] = digest
-        if checkpoint:
-            checkpoint.check_corpus(facts)
+            if checkpoint:
+                checkpoint.check_corpus(facts)
         if given.get("precision") == "single" and template.kernel("single").precision != "single":
             warn("--precision single does nothing here, since this model's kernel always uses double precision")
         estimator = Estimator(options.prior, options.variational, constraints)
         journal = checkpoint.journal if checkpoint else Journal()
-        return cls(recipe, options, estimator, corpus, facts, sentences, template, journal)
+        has_more = checkpoint is not None and options.iterations > checkpoint.options({}).iterations
+        return cls(recipe, options, estimator, corpus, facts, sentences, template, journal, has_more)
 
     def job(
         self,
@@ -120,6 +122,7 @@ class Plan:
 
     def carry_out(self, job: Job) -> Outcome:
         """Train until the job is done or has to stop, and then save it."""
+        updates_before = job.journal.updates
         try:
             status = self._train(job).history.status
         except StoppedError:
@@ -128,6 +131,10 @@ class Plan:
             if job.journal.fits:
                 job.checkpoints.save("stopped")
             raise
+        if self.has_more_iterations and status == "max_iterations" and job.journal.updates == updates_before:
+            warn(
+                "more --iterations do nothing, since every stage of this job has ended; --overwrite starts it again"
+            )
         fit, model = job.checkpoints.shown()
         totals = Totals(math.nan, self.corpus_facts["sentences"], self.corpus_facts["tokens"], fit.unparsed)
         if status != "stopped" and model is fit.model and not fit.unparsed and fit.tokens == totals.tokens:

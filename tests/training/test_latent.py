@@ -59,6 +59,15 @@ def test_a_job_resumed_from_any_step_gives_the_same_bits(tmp_path, monkeypatch):
         assert_same(trained(corpus, iterations=2, output=path, resume=True), wanted)
 
 
+def test_more_iterations_for_a_finished_job_get_a_warning(tmp_path, recwarn):
+    corpus, path = treebank(), tmp_path / "model.h5"
+    wanted = trained(corpus, iterations=2, output=path)
+    trained(corpus, iterations=2, output=path, resume=True)
+    assert not [warning for warning in recwarn if "--iterations" in str(warning.message)]
+    with pytest.warns(InputWarning, match="more --iterations do nothing"):
+        assert_same(trained(corpus, iterations=9, output=path, resume=True), wanted)
+
+
 def test_three_ranks_give_the_bits_of_one_also_after_a_resume(tmp_path):
     (path := tmp_path / "many.mrg").write_text(
         "".join(f"{tree}\n" for tree in scfg_mpi.sample_trees(scfg_mpi.load(DATA / "english.pcfg"), 6000, seed=0))

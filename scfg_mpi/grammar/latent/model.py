@@ -22,7 +22,7 @@ from scfg_mpi.grammar.latent.decoder import LatentDecoder
 from scfg_mpi.grammar.latent.listings import likeliest_words, phrase_rules
 from scfg_mpi.grammar.latent.parser import Parser
 from scfg_mpi.grammar.latent.untokenized import warn_if_untokenized
-from scfg_mpi.grammar.model import Model
+from scfg_mpi.grammar.refined import RefinedModel
 from scfg_mpi.grammar.rules import RuleGrammar
 from scfg_mpi.grammar.shapes import RuleShapes
 from scfg_mpi.grammar.subsymbols import Refinement
@@ -31,12 +31,11 @@ NODES_A_PIECE = 25_000  # Each piece pays for every parameter once, so it should
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LatentGrammar(Model):
+class LatentGrammar(RefinedModel):
     """Its `symbols` are subsymbols such as NP-3, which a tree shows as NP. Make one with `train(model="latent")`."""
 
     family = "latent"
     trained_as = "pcfg"  # As a `--grammar`, it is trained further by plain EM.
-    refinement: Refinement
     words: Ints  # int32: the terminal that each base rule with no children emits, and -1 for the others
     base_symbols: tuple[str, ...]
     labels: tuple[str, ...]  # A tree shows these for the base symbols, and "" hides one.
@@ -51,16 +50,6 @@ class LatentGrammar(Model):
         """This grammar with other subsymbols of the same base rules."""
         symbols = _subsymbol_names(self.base_symbols, refinement.sizes)
         return replace(self, refinement=refinement, symbols=symbols, history=None)
-
-    @property
-    def parameters(self) -> Floats:
-        return self.refinement.probabilities
-
-    def with_parameters(self, parameters: Floats) -> Self:
-        return replace(self, refinement=self.refinement.with_probabilities(parameters), history=None)
-
-    def totals(self, values: Floats) -> Floats:
-        return self.refinement.totals(values)
 
     def kernel(self, precision: str = "double") -> Kernel:
         return LatentKernel(self.refinement.kernel(), lambda: self.as_rules().kernel())

@@ -19,6 +19,7 @@ from scfg_mpi.corpus.structure import BASE_SETS, NUCLEOTIDES, PAIRS
 from scfg_mpi.corpus.tokens import Tokenization
 from scfg_mpi.errors import InputError
 from scfg_mpi.grammar.model import Model
+from scfg_mpi.grammar.refined import RefinedModel
 from scfg_mpi.grammar.rna.base import BaseGrammar
 from scfg_mpi.grammar.rna.listing import listed_rules
 from scfg_mpi.grammar.rna.stems import stems_and_loops
@@ -33,7 +34,7 @@ SPANS_A_PIECE, NODES_A_PIECE = 12_000, 30_000  # Each takes about a hundredth of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RnaGrammar(Model):
+class RnaGrammar(RefinedModel):
     """A distribution over RNA sequences and their structures. Make one with `train(..., model="rna")`."""
 
     family = "rna"
@@ -41,7 +42,6 @@ class RnaGrammar(Model):
 
     terminals: tuple[str, ...] = TERMINALS
     tokenization: Tokenization = field(default_factory=lambda: Tokenization("chars"))
-    refinement: Refinement
     pair_rules: PairRules  # These have the same blocks as `refinement`.
     hidden: Bools  # This marks the symbols that only help to write a user's rules as base rules.
 
@@ -71,16 +71,6 @@ class RnaGrammar(Model):
     def members_of(cls, model: Model) -> list[RnaGrammar]:
         """The pair grammars that any model is made of. Rules that a user wrote are converted."""
         return [cls.starting_from(member) for member in model.single_models()]
-
-    @property
-    def parameters(self) -> Floats:
-        return self.refinement.probabilities
-
-    def with_parameters(self, parameters: Floats) -> Self:
-        return replace(self, refinement=self.refinement.with_probabilities(parameters), history=None)
-
-    def totals(self, values: Floats) -> Floats:
-        return self.refinement.totals(values)
 
     def split(self, rng: np.random.Generator, noise: float) -> Self:
         """With every subsymbol in two halves, which differ by a little noise."""
