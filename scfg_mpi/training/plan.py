@@ -132,9 +132,7 @@ class Plan:
                 job.checkpoints.save("stopped")
             raise
         if self.has_more_iterations and status == "max_iterations" and job.journal.updates == updates_before:
-            warn(
-                "more --iterations do nothing, since every stage of this job has ended; --overwrite starts it again"
-            )
+            warn("more --iterations do nothing, since every stage of this job has ended; --overwrite starts it again")
         fit, model = job.checkpoints.shown()
         totals = Totals(math.nan, self.corpus_facts["sentences"], self.corpus_facts["tokens"], fit.unparsed)
         if status != "stopped" and model is fit.model and not fit.unparsed and fit.tokens == totals.tokens:

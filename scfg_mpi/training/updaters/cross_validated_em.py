@@ -20,7 +20,9 @@ from scfg_mpi.training.updaters.estimator import MStep
 from scfg_mpi.training.updaters.updater import Updater
 
 FIRST_PASS_SHARE = 1e-4  # So much of the first pass's counts is always added, for the rules that only one fold uses.
-LEAST_COUNT = 1e-30  # This too is added, so that rounding rules nothing out.
+# This too is added, so that rounding rules nothing out. More keeps more rules alive: 1e-4 gains the treebank parser
+# about 0.3 F1, but makes it twice as slow to train.
+PSEUDO_COUNT = 1e-8
 CACHED_VALUES = 1 << 15
 
 
@@ -44,7 +46,9 @@ class CrossValidatedEm(Updater):
         self._step = (self._step + 1) % self.steps
         if not self._step:
             if "prior" not in self._counts:
-                self._counts["prior"] = FIRST_PASS_SHARE * reduce(np.add, self._fold_counts(without=None)) + LEAST_COUNT
+                self._counts["prior"] = (
+                    FIRST_PASS_SHARE * reduce(np.add, self._fold_counts(without=None)) + PSEUDO_COUNT
+                )
             self._model = self._estimated(without=None)
 
     def model(self) -> Model:
