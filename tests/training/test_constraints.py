@@ -45,10 +45,10 @@ def test_they_hold_in_every_grammar_that_a_search_tries(written, monkeypatch, op
     tried = []
 
     def watched(run):
-        def watching(job, model, pieces):
+        def watching(job, model, *others):
             if model.family == "dense":
                 tried.append(model)
-            return run(job, model, pieces)
+            return run(job, model, *others)
 
         return watching
 
