@@ -80,7 +80,7 @@ class Plan:
             warn("--precision single does nothing here, since this model's kernel always uses double precision")
         estimator = Estimator(options.prior, options.variational, constraints)
         journal = checkpoint.journal if checkpoint else Journal()
-        has_more = checkpoint is not None and options.iterations > checkpoint.options({}).iterations
+        has_more = checkpoint is not None and options.iterations > checkpoint.history.options.get("iterations", 0)
         return cls(recipe, options, estimator, corpus, facts, sentences, template, journal, has_more)
 
     def job(
