@@ -17,7 +17,7 @@ from scfg_mpi.chart.spans import SpanPosteriors, UnaryChains
 from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.grammar.latent.parser import Parser
 
-THRESHOLD = 3e-5  # By default an edge is pruned if its posterior in a coarser grammar is below this.
+THRESHOLD = 2e-5  # By default an edge is pruned if its posterior in a coarser grammar is below this.
 CANDIDATES = 20  # The likeliest trees are sought among twice as many as are wanted, and this many more.
 FLOOR = 1e-30  # In a product, no one grammar can rule an edge out altogether.
 T = TypeVar("T")

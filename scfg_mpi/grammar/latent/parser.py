@@ -76,9 +76,9 @@ class Parser:
 
     @cached_property
     def _coarser(self) -> list[ForestScorer]:
-        """The projections to no cycles, one cycle and so on. The last of them would cost more than it saves."""
-        frequencies = expected_frequencies(self.grammar)
-        projections = (self.grammar.projected(c, frequencies) for c in range(max(self.grammar.cycles - 1, 1)))
+        """The unsplit projection, and then every second one from two cycles on. More would cost more than they save."""
+        frequencies, levels = expected_frequencies(self.grammar), range(self.grammar.cycles - 2, 1, -2)
+        projections = (self.grammar.projected(cycles, frequencies) for cycles in [0, *reversed(levels)])
         return [ForestScorer(grammar.blocks, grammar.probabilities) for grammar in projections]
 
     @cached_property

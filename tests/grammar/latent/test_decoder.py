@@ -106,7 +106,7 @@ def test_an_ensemble_averages_its_members_posteriors_and_offers_their_product():
 @pytest.mark.parametrize("decoder", LatentDecoder.methods)
 def test_every_sentence_gets_a_tree_however_hard_the_pruning(decoder):
     corpus = sentences(". . the the with", "ünheard of wörds 12", "she saw her duck with the saw .")
-    trees = list(scfg_mpi.parse(trained(treebank(), cycles=3), corpus, decoder=decoder, threshold=0.99))
+    trees = list(scfg_mpi.parse(trained(treebank(), cycles=4), corpus, decoder=decoder, threshold=0.99))
     assert [list(tree.words) for tree in trees] == list(corpus)
     assert {tree.phrases[0].label for tree in trees} == {"TOP"}
     assert {phrase.label for tree in trees for phrase in tree.phrases} <= {"TOP", "S", "NP", "VP", "PP"}
