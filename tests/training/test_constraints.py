@@ -87,3 +87,11 @@ def test_refusals(written, text, message):
 def test_on_a_users_grammar_they_must_name_its_rules(written, text, message):
     with pytest.raises(InputError, match=message):
         train(PALINDROMES, grammar=scfg_mpi.load(DATA / "palindromes.pcfg"), constraints=written(text))
+
+
+def test_a_name_that_only_emits_is_given_to_a_preterminal(written):
+    text = "fix Letter -> a 0.5\nforbid Letter -> S S\nfix Both -> a 0.1\nfix Both -> S S 0.1\nforbid Mute -> a"
+    grammar = train(PALINDROMES, nonterminals=3, preterminals=1, constraints=written(text), iterations=0).grammar
+    assert grammar.symbols == ("S", "Both", "Mute", "Letter")
+    with pytest.raises(InputError, match="such as T_b; raise --preterminals"):
+        train(PALINDROMES, nonterminals=3, preterminals=1, constraints=written("own a b"))

@@ -14,6 +14,7 @@ from scfg_mpi.engine.engine import Engine
 from scfg_mpi.engine.pieces import Pieces
 from scfg_mpi.training.checkpoints import Checkpoints
 from scfg_mpi.training.fit import Fit
+from scfg_mpi.training.updaters import cross_validated_em
 from scfg_mpi.training.updaters.cross_validated_em import CrossValidatedEm
 
 FIXTURE = ROOT / "tests/fixtures/format-2/latent.h5"
@@ -122,3 +123,9 @@ def test_two_cycles_on_a_little_of_the_wsj_beat_none_by_far():
     )
     counted, split = (scfg_mpi.evaluate(gold, list(trees)).f1 for trees in parses)
     assert split > counted + 5
+
+
+def test_the_folds_counts_are_summed_whole_though_in_parts(monkeypatch):
+    monkeypatch.setattr(cross_validated_em, "CACHED_VALUES", 4)
+    terms = [np.arange(10, dtype=np.float32), np.ones(10, np.float32)]
+    assert cross_validated_em._summed(terms).tolist() == list(range(1, 11))

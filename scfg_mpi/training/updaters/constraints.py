@@ -66,6 +66,8 @@ class Constraints:
 
         for line in self.lines:
             rules = _matching(model, _parent(line), line.children, line.place)
+            if not (rules.any() or line.probability) and isinstance(model, DenseGrammar):
+                continue  # This forbids a preterminal to split, which it cannot do anyway.
             if not rules.any() or (line.probability > 0 and rules.sum() > 1):
                 cause = "`fix` takes one rule, with no *" if rules.any() else "the grammar has no such rule"
                 raise InputError(cause, "check it against `scfg show`", line.place)

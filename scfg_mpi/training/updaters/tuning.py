@@ -57,9 +57,8 @@ class Tuning(Updater):
 
     def step(self, totals: Totals) -> None:
         model = self._model
-        gradient = totals.counts - model.parameters * model.totals(
-            totals.counts
-        )  # Each symbol's rules must sum to one.
+        # The second term is there because each symbol's rules must sum to one.
+        gradient = totals.counts - model.parameters * model.totals(totals.counts)
         self._squares = self._squares + gradient**2
         change = self._share_left * STEP_SIZE * gradient / np.sqrt(self._squares)
         self._model = model.reestimated(model.parameters * np.exp(change))
