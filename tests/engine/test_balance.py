@@ -3,7 +3,7 @@ import heapq
 import numpy as np
 import pytest
 
-from scfg_mpi.engine.balance import Backlog, shards
+from scfg_mpi.engine.balance import MOST_BORROWED, Backlog, shards
 
 
 @pytest.mark.parametrize(("pieces", "ranks"), [(1000, 1), (1000, 7), (3, 5), (0, 2)])
@@ -55,3 +55,15 @@ def test_on_a_thousand_ranks_nothing_waits_behind_a_long_piece():
     work = np.append(np.full(16, 60.0), np.ones(20_000))
     end, _, _ = simulated(work, [1] * 1024, [1] * 1024)
     assert end == 60
+
+
+def test_a_grant_is_half_of_the_ranks_share_of_what_is_left_and_comes_from_its_own_shard():
+    backlog = Backlog(np.ones(160), [range(100), range(100, 160)], np.array([6.0, 2]))
+    assert backlog.grant(1, 1) == list(range(100, 120))  # This is 160 * 1/4 / 2.
+    assert len(backlog.grant(0, 1)) == 52  # This is 140 * 3/4 / 2.
+    assert len(backlog.grant(1, 30)) == 30
+
+
+def test_an_idle_rank_borrows_from_the_fullest_shard_but_not_without_limit():
+    backlog = Backlog(np.ones(1000), [[], range(10), range(10, 1000)], np.ones(3))
+    assert backlog.grant(0, 1) == list(range(10, 10 + MOST_BORROWED))

@@ -13,7 +13,7 @@ from scfg_mpi.corpus.batch import Batch
 from scfg_mpi.engine.engine import Engine, StoppedError
 from scfg_mpi.engine.pieces import Pieces
 from scfg_mpi.engine.run import LEAD
-from scfg_mpi.engine.tasks import Task
+from scfg_mpi.engine.tasks import Task, Totals
 
 EVERY_TREE = DenseGrammar(A=np.ones((1, 1, 1)), B=np.ones((1, 1)), symbols=("S",), terminals=("a",))
 SEEN = []
@@ -87,3 +87,14 @@ def test_the_cheapest_pieces_are_the_shortest_sentences():
     assert pieces.cheapest(0.2, 3).rows.tolist() == [2, 3, 1]
     totals = engine(1).count(EVERY_TREE, pieces.cheapest(0.2, 3))
     assert (totals.tokens, totals.log_likelihood) == (10, pytest.approx(math.log(14 * 2)))
+
+
+def test_the_totals_of_two_batches_add_up_and_keep_the_later_counts():
+    later, earlier = Totals(-1, 2, 3, 4, np.ones(1)), Totals(-10, 20, 30, 40, np.zeros(1))
+    assert later.plus(earlier) == (-11, 22, 33, 44, [1])
+
+
+def test_only_a_bound_rounds_tiny_counts_away():
+    pieces = Pieces.of(replace(strings([3]), weights=np.array([1e-20])), EVERY_TREE)
+    assert engine(1).count(EVERY_TREE, pieces).counts[0] == pytest.approx(2e-20, abs=0)
+    assert engine(1).count(EVERY_TREE, pieces, bound=1).counts[0] == 0

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from scfg_mpi import InputError
+from scfg_mpi.formats import hdf5
 from scfg_mpi.formats.hdf5 import read_arrays, write_arrays
 
 ARRAYS = {
@@ -92,3 +93,15 @@ def test_strange_files_are_refused(image, edit, message):
 def test_a_compressed_dataset_is_read(image):
     image = edited(image, lambda file: file.create_dataset("x", data=np.ones(300_000), compression="gzip"))
     assert read_arrays(image, "f.h5").arrays["x"].sum() == 300_000
+
+
+def test_no_dataset_records_when_it_was_written(image):
+    with h5py.File(io.BytesIO(image)) as file:
+        assert [h5py.h5g.get_objinfo(file[name].id).mtime for name in ARRAYS] == [0] * len(ARRAYS)
+
+
+def test_a_file_may_have_only_so_many_parts(image, monkeypatch):
+    monkeypatch.setattr(hdf5, "MOST_PARTS", 6)  # These are four arrays and two groups.
+    assert read_arrays(image, "f.h5").intact
+    with pytest.raises(InputError, match=r"f\.h5: the file has more parts than any model"):
+        read_arrays(edited(image, lambda file: file.create_group("more")), "f.h5")

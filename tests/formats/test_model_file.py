@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -139,3 +140,20 @@ def test_a_file_is_marked_with_the_earliest_format_that_holds_it(tmp_path, optio
     scfg_mpi.train(corpus, nonterminals=2, iterations=1, output=tmp_path / "m.h5", **options)
     with h5py.File(tmp_path / "m.h5") as file:
         assert file.attrs["format_version"] == version
+
+
+def test_the_time_that_ranks_waited_comes_back(path, tmp_path):
+    model = scfg_mpi.load(path)
+    waited = replace(model, history=replace(model.history, waiting_seconds={"node7": 1.5}))
+    scfg_mpi.save(waited, tmp_path / "waited.h5")
+    assert scfg_mpi.load(tmp_path / "waited.h5").history.waiting_seconds == {"node7": 1.5}
+
+
+def test_changed_data_are_refused_with_the_way_to_accept_them(path):
+    with h5py.File(path, "r+") as file:
+        file["model/B"][-1] = file["model/B"][-1][::-1]
+    with pytest.raises(scfg_mpi.InputError, match=r"m\.h5: the data do not match .* delete its attribute sha256"):
+        scfg_mpi.load(path)
+    with h5py.File(path, "r+") as file:
+        del file.attrs["sha256"]
+    assert scfg_mpi.load(path).family == "dense"
