@@ -6,14 +6,13 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from types import ModuleType
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scfg_mpi.arrays import Floats, Ints
 from scfg_mpi.chart import native
 from scfg_mpi.chart.reference import sums as reference
+from scfg_mpi.cluster.ranks import Buffer
 
 ONLY_ROW = np.zeros(1, np.int32)
 
@@ -21,14 +20,14 @@ ONLY_ROW = np.zeros(1, np.int32)
 class Sum(ABC):
     """An array of such sums. Several threads may add to it at once."""
 
-    accumulators: NDArray[Any]  # There is a row for each sum.
+    accumulators: Buffer  # There is a row for each sum.
 
     @abstractmethod
     def add(self, terms: Floats) -> None:
         """Add an array of this one's shape, which may be overwritten."""
 
     @abstractmethod
-    def merge(self, accumulators: NDArray[Any], others: NDArray[Any]) -> None:
+    def merge(self, accumulators: Buffer, others: Buffer) -> None:
         """Add some rows of another rank's accumulators to the same rows of these."""
 
     @abstractmethod

@@ -76,7 +76,7 @@ class Parser:
 
     @cached_property
     def _coarser(self) -> list[ForestScorer]:
-        """The unsplit projection, and then every second one from two cycles on. More would cost more than they save."""
+        """The projections that save more than they cost: the unsplit one, and every second one down to two cycles."""
         frequencies, levels = expected_frequencies(self.grammar), range(self.grammar.cycles - 2, 1, -2)
         projections = (self.grammar.projected(cycles, frequencies) for cycles in [0, *reversed(levels)])
         return [ForestScorer(grammar.blocks, grammar.probabilities) for grammar in projections]

@@ -21,7 +21,7 @@ from scfg_mpi.training.updaters.updater import Updater
 
 FIRST_PASS_SHARE = 1e-4  # So much of the first pass's counts is always added, for the rules that only one fold uses.
 # This too is added, so that rounding rules nothing out. More keeps more rules alive: 1e-4 gains the treebank parser
-# about 0.3 F1, but makes it twice as slow to train.
+# about 0.3 F1, but makes it up to twice as slow to train.
 PSEUDO_COUNT = 1e-8
 CACHED_VALUES = 1 << 15
 
@@ -46,9 +46,8 @@ class CrossValidatedEm(Updater):
         self._step = (self._step + 1) % self.steps
         if not self._step:
             if "prior" not in self._counts:
-                self._counts["prior"] = (
-                    FIRST_PASS_SHARE * reduce(np.add, self._fold_counts(without=None)) + PSEUDO_COUNT
-                )
+                first_pass = reduce(np.add, self._fold_counts(without=None))
+                self._counts["prior"] = FIRST_PASS_SHARE * first_pass + PSEUDO_COUNT
             self._model = self._estimated(without=None)
 
     def model(self) -> Model:
@@ -66,7 +65,7 @@ class CrossValidatedEm(Updater):
 
 
 def _summed(terms: list[Floats]) -> Floats:
-    """The sum of long vectors, as doubles. It is taken a part at a time, so that the part stays in the cache."""
+    """Add long vectors in their own precision, and widen the sum. A part is done at a time, to stay in the cache."""
     total = np.empty(len(terms[0]))
     for start in range(0, len(total), CACHED_VALUES):
         part = slice(start, start + CACHED_VALUES)
