@@ -36,7 +36,7 @@ class Ring:
     def compose(self, *arguments, iterations=ITERATIONS, workers=2):
         command = [*self.program, "-f", ROOT / "docker" / "compose.yaml", "-p", self.project, *arguments]
         options = {"SCFG_OPTIONS": f"{OPTIONS} --iterations {iterations}", "SCFG_WORKERS": str(workers)}
-        return output(*command, env=os.environ | self.variables | options, timeout=600)
+        return output(*command, env=os.environ | self.variables | options)
 
     def start(self, iterations=ITERATIONS):
         self.compose("up", "--detach", iterations=iterations)
@@ -53,7 +53,8 @@ class Ring:
         return json.loads(output("docker", "inspect", container))[0]
 
     def log(self):
-        return subprocess.run(["docker", "logs", *self.containers("head")], capture_output=True, text=True).stderr
+        command = ["docker", "logs", *self.containers("head")]
+        return subprocess.run(command, capture_output=True, text=True, timeout=120).stderr
 
     def exit_code(self):
         return int(output("docker", "wait", *self.containers("head"), timeout=300))

@@ -1,5 +1,6 @@
 """The ring's image, built with no image registry: the base is made by debootstrap, and both are kept for next time."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -13,16 +14,21 @@ BASE, IMAGE = "scfg-mpi-test-base:bookworm", "scfg-mpi-test"
 # One set of kernels, lightly optimised, takes a fraction of the time to compile. The host has compiled all the others.
 QUICK_BUILD = "CMAKE_ARGS=-DSCFG_INSTRUCTION_SETS=baseline -DSCFG_OPTIMIZE=-O1"
 TRUSTED = "/etc/ssl/certs/ca-certificates.crt"
+LOCK = Path(tempfile.gettempdir()) / f"{IMAGE}-{os.getuid()}.lock"
 
 
-def output(*command, **settings):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **settings)
+def output(*command, timeout=600, **settings):
+    try:
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=timeout, **settings)
+    except subprocess.TimeoutExpired as stalled:
+        stalled.add_note(f"It last printed: {(stalled.stdout or b'')[-2000:]} {(stalled.stderr or b'')[-2000:]}")
+        raise
     assert done.returncode == 0, done.stdout[-4000:] + done.stderr[-4000:]
     return done.stdout.strip()
 
 
 def succeeds(*command):
-    return bool(shutil.which(command[0])) and subprocess.run(command, capture_output=True).returncode == 0
+    return bool(shutil.which(command[0])) and subprocess.run(command, capture_output=True, timeout=120).returncode == 0
 
 
 def obstacle():
@@ -35,22 +41,14 @@ def obstacle():
 
 
 def build():
-    if not succeeds("docker", "image", "inspect", BASE):
-        with tempfile.TemporaryDirectory() as folder:
-            _make_base(Path(folder))
-    recipe = ROOT / "docker" / "Dockerfile"
-    client, env = _builder()
-    arguments = f"--build-arg=BASE={BASE}", f"--build-arg={QUICK_BUILD}"
-    output(client, "build", *arguments, "-f", recipe, "-t", IMAGE, ROOT, env=env)
-
-
-def _builder():
-    """A client and its environment: with BuildKit, which runs the stages side by side, if one on the PATH has it."""
-    env = os.environ | {"DOCKER_BUILDKIT": "1"}
-    for client in filter(None, (shutil.which("docker", path=folder) for folder in os.get_exec_path())):
-        if b"--progress" in subprocess.run([client, "build", "--help"], capture_output=True, env=env).stdout:
-            return client, env
-    return "docker", os.environ
+    """One process builds at a time, with the client's default builder. Older BuildKits can hang on two equal builds."""
+    with LOCK.open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not succeeds("docker", "image", "inspect", BASE):
+            with tempfile.TemporaryDirectory() as folder:
+                _make_base(Path(folder))
+        arguments = f"--build-arg=BASE={BASE}", f"--build-arg={QUICK_BUILD}"
+        output("docker", "build", *arguments, "-f", ROOT / "docker" / "Dockerfile", "-t", IMAGE, ROOT, timeout=900)
 
 
 def _make_base(folder):
