@@ -30,16 +30,19 @@ class LatentDecoder(Decoder):
     binary_trees = False
 
     def __init__(self, parsers: Sequence[Parser], threshold: float | None) -> None:
-        """With a `threshold` of 0 nothing is pruned, which only short sentences can afford."""
-        self.parsers, self.first = parsers, parsers[0]
-        self.threshold = THRESHOLD if threshold is None else threshold
+        """With a `threshold` of 0 nothing is pruned, which only short sentences can afford.
+
+        By default several grammars prune less than one, since together they can pick out a tree that looked unlikely.
+        """
+        self.parsers, self.first, self.given_threshold = parsers, parsers[0], threshold
+        self.threshold = THRESHOLD / len(parsers) if threshold is None else threshold
         self.labels = tuple(dict.fromkeys(filter(None, self.first.labels)))
         self.label_of = np.array([self.labels.index(label) if label else -1 for label in self.first.labels])
 
     def combine(self, members: Sequence[Decoder]) -> Decoder:
         parsers = [parser for member in members if isinstance(member, LatentDecoder) for parser in member.parsers]
         if len(parsers) == len(members) and all(map(self.first.shares_base_with, parsers)):
-            return LatentDecoder(parsers, self.threshold)
+            return LatentDecoder(parsers, self.given_threshold)
         return super().combine(members)
 
     def posteriors(self, batch: Batch) -> list[SpanPosteriors | None]:

@@ -103,6 +103,13 @@ def test_an_ensemble_averages_its_members_posteriors_and_offers_their_product():
     assert "max-rule" not in scfg_mpi.combine([models[0], models[1].as_rules()]).decoder().methods
 
 
+def test_an_ensemble_prunes_less_than_one_grammar_unless_it_is_given_a_threshold():
+    models = [rough_grammar(seed) for seed in range(4)]
+    ensemble = scfg_mpi.combine(models)
+    assert ensemble.decoder().threshold == models[0].decoder().threshold / 4
+    assert ensemble.decoder(0.01).threshold == 0.01
+
+
 @pytest.mark.parametrize("decoder", LatentDecoder.methods)
 def test_every_sentence_gets_a_tree_however_hard_the_pruning(decoder):
     corpus = sentences(". . the the with", "ünheard of wörds 12", "she saw her duck with the saw .")
